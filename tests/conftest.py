@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of vendor files and published data sets, which cannot ship with the project."""
+    folder = os.environ.get("VOLFLOW_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("VOLFLOW_REFERENCE_DATA is not set, so the reference data is not at hand")
+    return Path(folder).resolve()

@@ -1,0 +1,1 @@
+"""Volatility research, from prices to forecast comparisons."""

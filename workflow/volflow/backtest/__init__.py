@@ -1,0 +1,1 @@
+"""Estimation windows, and driving a model over them."""

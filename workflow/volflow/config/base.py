@@ -1,0 +1,88 @@
+"""What every part of the config shares: strictness, names and dates."""
+
+import datetime as dt
+import re
+from collections.abc import Hashable, Sequence
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from volflow.errors import suggest
+
+NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
+
+Item = TypeVar("Item", bound=Hashable)
+
+
+class KeyProblem(ValueError):
+    """Raised by a validator to blame one key of its section, so the error gives that key's path."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Section(BaseModel):
+    """A mapping in the config. Each field's docstring is its entry in the reference."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            valid = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in valid:
+                    owner = f"kind '{given['kind']}'" if "kind" in valid else "this section"
+                    raise KeyProblem(str(key), f"not a key of {owner}. {suggest(key, valid)}")
+        return given
+
+
+def _name(given: Any) -> str:
+    if isinstance(given, bool):
+        raise ValueError("YAML reads on, off, yes and no as true or false. Put the name in quotes.")
+    name = str(given)
+    if not re.fullmatch(NAME_PATTERN, name) or ".." in name or name.endswith("."):
+        raise ValueError(
+            f"{name!r} is not a valid name. Names become file names, so they must match "
+            f"{NAME_PATTERN}, with no '..' and no dot at the end."
+        )
+    return name
+
+
+def _day(given: Any) -> dt.date:
+    try:
+        return dt.date.fromisoformat(str(given))
+    except ValueError:
+        raise ValueError(f"{given!r} is not a date. Write it as YYYY-MM-DD.") from None
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str | int | float) else given
+
+
+def _distinct(items: Sequence[Item]) -> Sequence[Item]:
+    for index, item in enumerate(items):
+        if item in items[:index]:
+            raise ValueError(f"{item!r} is listed twice. Remove one.")
+    return items
+
+
+Name = Annotated[str, BeforeValidator(_name)]
+Day = Annotated[dt.date, BeforeValidator(_day)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Positive = Annotated[float, Field(strict=True, gt=0)]
+Distinct = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
+"""A list with no repeats. A lone value stands for a list of one."""
+
+
+def check_order(start: dt.date | None, end: dt.date | None) -> None:
+    if start and end and start > end:
+        raise KeyProblem("end", f"{end} is before start ({start}). Swap or correct them.")

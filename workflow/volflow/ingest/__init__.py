@@ -1,0 +1,1 @@
+"""Files to tidy ticks, bars and daily rows."""

@@ -1,0 +1,44 @@
+"""Where each result lives. Rules and stages both take their paths from here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: Path = Path("results")
+
+    def work(self, asset: str, name: str) -> Path:
+        """An intermediate file of one asset: cached between runs, but no part of the interface."""
+        return self.root / "work" / asset / name
+
+    def daily(self, asset: str) -> Path:
+        return self.root / "daily" / f"{asset}.parquet"
+
+    def quality(self, asset: str) -> Path:
+        return self.root / "quality" / f"{asset}.csv"
+
+    def forecasts(self, asset: str, model: str, window: str) -> Path:
+        return self.root / "forecasts" / asset / model / f"{window}.parquet"
+
+    def fits(self, asset: str, model: str, window: str) -> Path:
+        return self.root / "fits" / asset / model / f"{window}.parquet"
+
+    def study(self, study: str, name: str) -> Path:
+        return self.root / "studies" / study / name
+
+    def log(self, rule: str, *parts: str) -> Path:
+        return self.root / "logs" / f"{'/'.join((rule, *parts))}.log"
+
+    @property
+    def index(self) -> Path:
+        return self.root / "index.html"
+
+    @property
+    def latest(self) -> Path:
+        return self.root / "latest.csv"
+
+    @property
+    def cache(self) -> Path:
+        """Compiled kernels. Deleting the folder costs time and changes no result."""
+        return self.root / "cache"

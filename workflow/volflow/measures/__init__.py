@@ -1,0 +1,1 @@
+"""Tidy rows to daily measures of volatility and liquidity."""

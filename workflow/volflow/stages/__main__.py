@@ -1,0 +1,70 @@
+"""Run one job: `python -m volflow.stages JOB`, where JOB is the text from `pipeline.job`."""
+
+import argparse
+import errno
+import importlib
+import json
+import logging
+import os
+import shlex
+import sys
+import time
+from pathlib import Path
+
+from pydantic import validate_call
+
+from volflow.errors import VolflowError
+from volflow.layout import Layout
+
+log = logging.getLogger("volflow")
+
+
+def _configure_libraries(threads: int, results: Layout) -> None:
+    """Set what the numeric libraries read once, on import."""
+    for name in ("POLARS_MAX_THREADS", "PJRT_NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ[name] = str(threads)
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(results.cache / "jax"))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _configure_logging(path: Path | None) -> None:
+    """Send everything to the log file, and warnings and errors to the terminal as well."""
+    log.setLevel(logging.INFO)
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.WARNING)
+    log.addHandler(terminal)
+    if path:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        log.addHandler(logging.FileHandler(path, mode="w", encoding="utf-8"))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("job", type=json.loads)
+    parser.add_argument("--log", type=Path)
+    parser.add_argument("--threads", type=int, default=1)
+    arguments = parser.parse_args()
+    results = Layout()
+    _configure_libraries(arguments.threads, results)
+    started = time.perf_counter()
+    try:
+        _configure_logging(arguments.log)
+        log.info("To repeat this job: python -m volflow.stages %s", shlex.quote(sys.argv[1]))
+        stage = importlib.import_module(f"volflow.stages.{arguments.job['stage']}")
+        validate_call(stage.run)(results, **arguments.job["settings"])
+    except VolflowError as error:
+        log.error("\nvolflow: error: %s\n", error)
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        remedy = "Free some disk space" if full else "Check the path and its permissions"
+        log.error("\nvolflow: error: %s. %s, then run again.\n", error, remedy)
+    except Exception:
+        log.exception("volflow: this is a bug, not a fault in your input.")
+    else:
+        log.info("Done in %.2f s.", time.perf_counter() - started)
+        return 0
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
