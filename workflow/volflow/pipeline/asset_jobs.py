@@ -1,0 +1,121 @@
+"""The jobs that turn an asset's files into its daily table, and what can be known before them."""
+
+from pathlib import Path
+
+from volflow.config import assets
+from volflow.config.assets import INTRADAY_KINDS, Asset
+from volflow.config.intraday import intraday_columns
+from volflow.config.sources import Source
+from volflow.errors import VolflowError
+from volflow.layout import Layout
+from volflow.pipeline.fingerprint import fingerprint
+from volflow.pipeline.job import job
+
+DEMO_FOLDER = Path("resources/demo")
+DEMO_SERIES = ("wti", "sp500", "nasdaq", "vix")
+_SIMULATED_FOLDER = Path("resources/simulated")
+_OHLCV = {"open", "high", "low", "close", "volume"}
+
+
+def _is_demo(source: Source) -> bool:
+    return Path(source.path) in [DEMO_FOLDER / f"{name}.csv" for name in DEMO_SERIES]
+
+
+def _is_generated(source: Source) -> bool:
+    """Whether a rule writes the file, so that it need not exist yet."""
+    simulated = Path(source.path).is_relative_to(_SIMULATED_FOLDER)
+    return _is_demo(source) or (simulated and "*" not in source.path)
+
+
+def check_asset(name: str, asset: Asset) -> None:
+    """Refuse a missing file or an empty glob."""
+    for key, (_, source) in asset.sources().items():
+        try:
+            _files(source)
+        except VolflowError as error:
+            raise VolflowError(f"assets.{name}.{key}: {error}") from None
+
+
+def _files(source: Source) -> list[Path]:
+    return [Path(source.path)] if _is_generated(source) else source.files()
+
+
+def available_columns(asset: Asset, wanted: set[str]) -> set[str]:
+    """Return daily columns that the asset can have, among them all those of `wanted` that it can.
+
+    The daily file's header is read only if the config does not already account for `wanted`.
+    """
+    given = set(asset.series)
+    if asset.options:
+        given.add("iv")
+    if kinds := asset.intraday_kinds():
+        given |= {"close"} | intraday_columns(asset, kinds)
+    if not asset.daily:
+        return _with_derived(given)
+    hinted = asset.daily.hinted_columns("daily")
+    given |= {name for name, place in hinted.items() if place is not None}
+    if _is_demo(asset.daily):
+        given |= _OHLCV if Path(asset.daily.path).stem in ("sp500", "nasdaq") else {"close"}
+        return _with_derived(given)
+    # Nearly every daily file has prices or returns, so that alone is not worth opening it for.
+    likely = _with_derived(given) | set(assets.FROM_RETURNS)
+    if wanted <= likely:
+        return likely
+    if _is_generated(asset.daily) and not Path(asset.daily.path).exists():
+        return likely | wanted
+    from volflow.ingest.reader import peek_columns
+
+    return _with_derived(given | peek_columns(asset.daily))
+
+
+def _with_derived(given: set[str]) -> set[str]:
+    columns = given | {"date"}
+    if "adjusted_close" in columns:
+        columns = columns - {"adjusted_close"} | {"close"}
+    for needs, derived in (
+        ({"close"}, assets.FROM_RETURNS + assets.FROM_CLOSE),
+        ({"return"}, assets.FROM_RETURNS),
+        ({"open", "close"}, assets.FROM_OPEN),
+        ({"high", "low", "close"}, assets.FROM_RANGE),
+        ({"open", "high", "low", "close"}, assets.FROM_OHLC),
+        ({"volume", "close"}, assets.FROM_VOLUME),
+    ):
+        if needs <= columns:
+            columns |= set(derived)
+    return columns
+
+
+def export_demo(name: str) -> str:
+    return job("export_demo", name=name, path=DEMO_FOLDER / f"{name}.csv")
+
+
+def ingest_inputs(asset: Asset, key: str) -> list[str]:
+    return [str(path) for path in _files(asset.sources()[key][1])]
+
+
+def ingest(name: str, asset: Asset, key: str) -> str:
+    kind, source = asset.sources()[key]
+    zone = asset.zone if kind in INTRADAY_KINDS else None
+    code = fingerprint("volflow.ingest.parts")
+    return job("ingest", asset=name, key=key, kind=kind, source=source, zone=zone, code=code)
+
+
+def implied(name: str) -> str:
+    return job("implied", asset=name)
+
+
+def _tables(asset: Asset) -> list[str]:
+    intraday = ["realised.parquet", "liquidity.parquet"] if asset.intraday_kinds() else []
+    return intraday + (["implied.parquet"] if asset.options else [])
+
+
+def daily_inputs(results: Layout, name: str, asset: Asset) -> list[Path]:
+    manifests = [f"{key}.json" for key in asset.sources()]
+    return [results.work(name, file) for file in manifests + _tables(asset)]
+
+
+def daily(name: str, asset: Asset) -> str:
+    sources = list(asset.sources())
+    return job(
+        "daily", asset=name, rules=asset.daily_rules(), sources=sources, tables=_tables(asset)
+    )

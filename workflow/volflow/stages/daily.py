@@ -1,0 +1,25 @@
+"""Write an asset's daily table and the count of rows that each rule dropped."""
+
+import logging
+
+from volflow import storage
+from volflow.config.assets import DailyRules
+from volflow.ingest.parts import Ingested
+from volflow.layout import Layout
+from volflow.measures.daily_table import assemble
+
+log = logging.getLogger("volflow")
+
+
+def run(
+    results: Layout, asset: str, rules: DailyRules, sources: list[str], tables: list[str]
+) -> None:
+    inputs = {key: Ingested.load(results.work(asset, f"{key}.json")) for key in sources}
+    paths = [results.work(asset, name) for name in tables]
+    daily = assemble(
+        rules, inputs, [(storage.read_parquet(path), storage.read_notes(path)) for path in paths]
+    )
+    for sentence in daily.notes["warnings"]:
+        log.warning("volflow: warning: %s: %s", asset, sentence)
+    storage.write_csv(daily.quality, results.quality(asset))
+    storage.write_parquet(daily.table, results.daily(asset), daily.notes)

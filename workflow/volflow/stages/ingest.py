@@ -1,0 +1,12 @@
+"""Parse one source of an asset into tidy parts, and write the manifest that lists them."""
+
+from volflow.config.sources import Kind, Source
+from volflow.ingest.parts import ingest
+from volflow.layout import Layout
+
+
+def run(
+    results: Layout, asset: str, key: str, kind: Kind, source: Source, zone: str | None, code: str
+) -> None:
+    data = ingest(kind, source, zone, results.work(asset, f"{key}.parts"), code)
+    data.save(results.work(asset, f"{key}.json"))
