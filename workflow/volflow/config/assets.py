@@ -1,42 +1,13 @@
 """One asset: its files, its trading day and how its returns are defined."""
 
-from typing import Literal, Self
+from typing import Self
 
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import Field, model_validator
 
-from volflow.config.base import Day, KeyProblem, Name, Positive, Section, check_order
+from volflow.config.base import KeyProblem, Name, check_order
+from volflow.config.daily import DERIVED, DailyRules
 from volflow.config.intraday import Intraday
-from volflow.config.sources import PRICES, Kind, Source, SourceOrPath
-
-INTRADAY_KINDS: tuple[Kind, ...] = ("bars", "trades", "quotes")
-
-# Daily columns that are derived from others, by what they need.
-FROM_RETURNS = ("return", "squared_return", "rolling_variance", "roll_liquidity_proportional")
-FROM_CLOSE = ("roll_liquidity",)
-FROM_OPEN = ("overnight_return", "open_to_close_return")
-FROM_RANGE = ("parkinson", "corwin_schultz", "abdi_ranaldo")
-FROM_OHLC = ("garman_klass", "rogers_satchell", "edge")
-FROM_VOLUME = ("amihud",)
-_TAKEN = ("date", *PRICES, *FROM_RETURNS, *FROM_CLOSE, *FROM_OPEN, *FROM_RANGE, *FROM_OHLC)
-
-
-class DailyRules(Section):
-    """How an asset's rows become its daily table."""
-
-    start: Day | None = None
-    """The first day to keep. Earlier rows are left out before anything is computed."""
-    end: Day | None = None
-    """The last day to keep."""
-    returns: Literal["log", "simple"] = "log"
-    """How returns are computed from prices, or which kind a file's `return` column holds."""
-    nonpositive_prices: Literal["stop", "drop"] = "stop"
-    """What a daily price at or below zero does: stop the run, or drop the row and record that."""
-    splits: dict[Day, Positive] = Field(default_factory=dict)
-    """The first day after each split, to new shares per old one: 0.125 for a 1:8 reverse split."""
-    stale_after_days: StrictInt = Field(default=7, ge=0)
-    """For how many calendar days a side series' last value stands in for a missing one."""
-    simulated: StrictBool = False
-    """Whether the data is simulated. Every report that shows the asset then says so."""
+from volflow.config.sources import INTRADAY_KINDS, PRICES, Kind, Source, SourceOrPath
 
 
 class Asset(DailyRules, Intraday):
@@ -78,7 +49,7 @@ class Asset(DailyRules, Intraday):
             if problem := source.misfit(kind):
                 raise KeyProblem(f"{key}.{problem[0]}", problem[1])
         for name in self.series:
-            if name in _TAKEN or name in FROM_VOLUME or (name == "iv" and self.options):
+            if name in ("date", *PRICES, *DERIVED) or (name == "iv" and self.options):
                 raise KeyProblem(f"series.{name}", "the daily table has this column. Rename it.")
         for key, used, needs in (
             ("stale_after_days", self.series, "series"),

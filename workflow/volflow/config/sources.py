@@ -14,6 +14,8 @@ from volflow.errors import VolflowError, suggest
 
 Kind = Literal["daily", "bars", "trades", "quotes", "options", "series"]
 
+INTRADAY_KINDS: tuple[Kind, ...] = ("bars", "trades", "quotes")
+
 PRICES = ("open", "high", "low", "close")
 VARIANCES = ("rv", "rv_weighted", "bv", "medrv", "minrv", "rs_pos", "rs_neg", "jump", "rk")
 QUARTICITIES = ("rq", "tq")

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from volflow.config.assets import DailyRules
+from volflow.config.daily import DailyRules
 from volflow.config.sources import PRICES, REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings, listed
@@ -67,6 +67,14 @@ def adjusted(days: pl.DataFrame) -> pl.DataFrame:
         if name in days.columns
     )
     return days.with_columns(*scaled, close="adjusted_close").drop("adjusted_close")
+
+
+def consistent_range(have: set[str]) -> pl.Expr:
+    """Whether the high and the low contain the open and the close."""
+    prices = [name for name in ("open", "high", "low", "close") if name in have]
+    return (pl.col("high") >= pl.max_horizontal(prices)) & (
+        pl.col("low") <= pl.min_horizontal(prices)
+    )
 
 
 def _positive_prices(

@@ -7,18 +7,26 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
 from volflow.arrays import Floats
-from volflow.config.assets import DailyRules
+from volflow.config.daily import DailyRules
+from volflow.ingest.days import consistent_range
 from volflow.measures import daily_spreads, ranges
 
 WINDOW = 21
 
 
 def trailing(statistic: Callable[..., Floats], *series: Floats) -> Floats:
-    """Apply a statistic to the last WINDOW days up to each day. It is NaN until there are enough."""
+    """Apply a statistic to the WINDOW days up to each day. It is NaN until there are enough."""
     result = np.full(len(series[0]), np.nan)
     if len(result) >= WINDOW:
         windows = (np.ascontiguousarray(sliding_window_view(each, WINDOW)) for each in series)
         result[WINDOW - 1 :] = statistic(*windows)
+    return result
+
+
+def _trailing_present(statistic: Callable[[Floats], Floats], values: Floats) -> Floats:
+    """The same over the days that have a value, so that one hole does not blank a month."""
+    result, present = np.full(len(values), np.nan), ~np.isnan(values)
+    result[present] = trailing(statistic, values[present])
     return result
 
 
@@ -50,28 +58,21 @@ def derive(days: pl.DataFrame, rules: DailyRules) -> pl.DataFrame:
     return days.with_columns(series).drop("previous_close")
 
 
-def consistent_range(have: set[str]) -> pl.Expr:
-    """Whether the high and the low contain the open and the close."""
-    prices = [name for name in ("open", "high", "low", "close") if name in have]
-    return (pl.col("high") >= pl.max_horizontal(prices)) & (
-        pl.col("low") <= pl.min_horizontal(prices)
-    )
-
-
 def _values(days: pl.DataFrame, column: pl.Expr) -> Floats:
     return days.select(column.cast(pl.Float64)).to_series().to_numpy()
 
 
 def _from_changes(days: pl.DataFrame, rules: DailyRules) -> dict[str, Floats]:
     def smoothed_roll(changes: Floats) -> Floats:
-        return trailing(lambda spreads: spreads.mean(-1), trailing(daily_spreads.roll, changes))
+        spreads = _trailing_present(daily_spreads.roll, changes)
+        return _trailing_present(lambda window: window.mean(-1), spreads)
 
     given = pl.col("return")
     logs = _values(
         days, given if rules.returns == "log" else pl.when(given > -1).then(given.log1p())
     )
     columns = {
-        "rolling_variance": trailing(lambda window: window.var(-1, ddof=1), logs),
+        "rolling_variance": _trailing_present(lambda window: window.var(-1, ddof=1), logs),
         "roll_liquidity": smoothed_roll(_values(days, pl.col("close") - pl.col("previous_close"))),
         "roll_liquidity_proportional": smoothed_roll(logs),
     }

@@ -7,13 +7,13 @@ from typing import Any
 
 import polars as pl
 
-from volflow.config.assets import FROM_CLOSE, FROM_RETURNS, DailyRules
+from volflow.config.daily import FROM_CLOSE, FROM_RETURNS, DailyRules
 from volflow.config.sources import PRICES, REALISED, measure_of
 from volflow.errors import VolflowError
+from volflow.ingest import daily_warnings
 from volflow.ingest.days import clean_days, one_per_day, within_dates
 from volflow.ingest.findings import Findings
-from volflow.ingest.parts import Ingested
-from volflow.measures import daily_warnings
+from volflow.ingest.manifest import Ingested
 from volflow.measures.daily_columns import derive
 from volflow.measures.side_series import align
 

@@ -2,10 +2,17 @@
 
 from pathlib import Path
 
-from volflow.config import assets
-from volflow.config.assets import INTRADAY_KINDS, Asset
+from volflow.config.assets import Asset
+from volflow.config.daily import (
+    FROM_CLOSE,
+    FROM_OHLC,
+    FROM_OPEN,
+    FROM_RANGE,
+    FROM_RETURNS,
+    FROM_VOLUME,
+)
 from volflow.config.intraday import intraday_columns
-from volflow.config.sources import Source
+from volflow.config.sources import INTRADAY_KINDS, Source
 from volflow.errors import VolflowError
 from volflow.layout import Layout
 from volflow.pipeline.fingerprint import fingerprint
@@ -58,7 +65,7 @@ def available_columns(asset: Asset, wanted: set[str]) -> set[str]:
         given |= _OHLCV if Path(asset.daily.path).stem in ("sp500", "nasdaq") else {"close"}
         return _with_derived(given)
     # Nearly every daily file has prices or returns, so that alone is not worth opening it for.
-    likely = _with_derived(given) | set(assets.FROM_RETURNS)
+    likely = _with_derived(given) | set(FROM_RETURNS)
     if wanted <= likely:
         return likely
     if _is_generated(asset.daily) and not Path(asset.daily.path).exists():
@@ -73,12 +80,12 @@ def _with_derived(given: set[str]) -> set[str]:
     if "adjusted_close" in columns:
         columns = columns - {"adjusted_close"} | {"close"}
     for needs, derived in (
-        ({"close"}, assets.FROM_RETURNS + assets.FROM_CLOSE),
-        ({"return"}, assets.FROM_RETURNS),
-        ({"open", "close"}, assets.FROM_OPEN),
-        ({"high", "low", "close"}, assets.FROM_RANGE),
-        ({"open", "high", "low", "close"}, assets.FROM_OHLC),
-        ({"volume", "close"}, assets.FROM_VOLUME),
+        ({"close"}, FROM_RETURNS + FROM_CLOSE),
+        ({"return"}, FROM_RETURNS),
+        ({"open", "close"}, FROM_OPEN),
+        ({"high", "low", "close"}, FROM_RANGE),
+        ({"open", "high", "low", "close"}, FROM_OHLC),
+        ({"volume", "close"}, FROM_VOLUME),
     ):
         if needs <= columns:
             columns |= set(derived)

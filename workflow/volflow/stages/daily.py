@@ -3,8 +3,8 @@
 import logging
 
 from volflow import storage
-from volflow.config.assets import DailyRules
-from volflow.ingest.parts import Ingested
+from volflow.config.daily import DailyRules
+from volflow.ingest.manifest import Ingested
 from volflow.layout import Layout
 from volflow.measures.daily_table import assemble
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from volflow.config.sources import VARIANCES, Source, measure_of
+from volflow.ingest.days import consistent_range
 from volflow.ingest.findings import listed
-from volflow.measures.daily_columns import consistent_range
 
 LONGEST_BREAK = 12
 """Calendar days between rows that holidays can explain."""
@@ -20,18 +20,22 @@ def _typical(values: pl.Series) -> float:
     return median if isinstance(median, float) else math.nan
 
 
+def first_daily_row(dates: pl.Series) -> int:
+    """Where a leading run of weekly or monthly rows ends: 0 if there is none."""
+    close = (dates.diff().dt.total_days() < 4).arg_true()
+    row: int = (close[0] if close.len() else dates.len()) - 1
+    return row if row >= 3 else 0
+
+
 def spacing(dates: pl.Series) -> Iterator[str]:
     """Weekly or monthly rows, and holes."""
     gaps: list[int] = dates.diff().dt.total_days().to_list()[1:]
-    daily_from = next((row for row, gap in enumerate(gaps) if gap < 5), len(gaps))
-    if daily_from >= 3:
+    if daily_from := first_daily_row(dates):
         problem = f"The rows from {dates[0]} to {dates[daily_from]} are weeks or months apart"
         if daily_from == len(gaps):
             yield f"{problem}, yet each counts as one day. Give `daily` a file of daily rows."
             return
         yield f"{problem}, not daily. Set `start: {dates[daily_from]}` to leave them out."
-    else:
-        daily_from = 0
     holes = [row for row in range(daily_from, len(gaps)) if gaps[row] > LONGEST_BREAK]
     if holes:
         spans = listed(f"{dates[row]} to {dates[row + 1]}" for row in holes)
@@ -78,7 +82,12 @@ def leaps(days: pl.DataFrame) -> Iterator[str]:
     """Moves that look like a split or a wrong price, from `close` and `previous_close`."""
     moves = (days["close"] / days["previous_close"]).log()
     usual = _typical(moves)
-    large = ((moves.abs() > 0.35) & (moves.abs() > 15 * usual)).arg_true().to_list()
+    # Markets do fall by a third in a day, so a 3:2 split is suspected only if it came overnight.
+    overnight = (
+        (days["open"] / days["previous_close"]).log() if "open" in days.columns else moves * 0
+    )
+    sudden = (moves.abs() > 0.55) | ((moves.abs() > 0.35) & (overnight.abs() > 0.35))
+    large = (sudden & (moves.abs() > 15 * usual)).arg_true().to_list()
     undone: set[int] = set()
     for row in large[:10]:
         move, day = moves[row], days["date"][row]

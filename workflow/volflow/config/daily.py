@@ -1,0 +1,35 @@
+"""The settings of an asset's daily table, and the columns that are derived in it."""
+
+from typing import Literal
+
+from pydantic import Field, StrictBool, StrictInt
+
+from volflow.config.base import Day, Positive, Section
+
+# Daily columns that are derived from others, by what they need.
+FROM_RETURNS = ("return", "squared_return", "rolling_variance", "roll_liquidity_proportional")
+FROM_CLOSE = ("roll_liquidity",)
+FROM_OPEN = ("overnight_return", "open_to_close_return")
+FROM_RANGE = ("parkinson", "corwin_schultz", "abdi_ranaldo")
+FROM_OHLC = ("garman_klass", "rogers_satchell", "edge")
+FROM_VOLUME = ("amihud",)
+DERIVED = FROM_RETURNS + FROM_CLOSE + FROM_OPEN + FROM_RANGE + FROM_OHLC + FROM_VOLUME
+
+
+class DailyRules(Section):
+    """How an asset's rows become its daily table."""
+
+    start: Day | None = None
+    """The first day to keep. Earlier rows are left out before anything is computed."""
+    end: Day | None = None
+    """The last day to keep."""
+    returns: Literal["log", "simple"] = "log"
+    """How returns are computed from prices, or which kind a file's `return` column holds."""
+    nonpositive_prices: Literal["stop", "drop"] = "stop"
+    """What a daily price at or below zero does: stop the run, or drop the row and record that."""
+    splits: dict[Day, Positive] = Field(default_factory=dict)
+    """The first day after each split, to new shares per old one: 0.125 for a 1:8 reverse split."""
+    stale_after_days: StrictInt = Field(default=7, ge=0)
+    """For how many calendar days a side series' last value stands in for a missing one."""
+    simulated: StrictBool = False
+    """Whether the data is simulated. Every report that shows the asset then says so."""

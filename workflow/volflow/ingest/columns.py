@@ -1,0 +1,255 @@
+"""Which column of a table plays which role: by hint, by vendor layout, by name, or by elimination."""
+
+import re
+
+import polars as pl
+
+from volflow.config.sources import PRICES, REALISED, ROLES, SHARED_ROLES, Kind, Source, measure_of
+from volflow.config.vendors import VENDORS, Vendor
+from volflow.errors import VolflowError, suggest
+from volflow.ingest.findings import listed
+from volflow.ingest.problems import NeedsHint
+from volflow.ingest.stamps import count_form
+from volflow.ingest.structure import Table, classify
+from volflow.ingest.vocabulary import NAMES, plain, spellings
+
+TEXT_ROLES = ("symbol", "exchange", "condition", "contract", "suspicious", "type")
+STAMP_ROLES = ("date", "time", "year", "month", "day", "expiry")
+_MAIN: dict[Kind, tuple[str, ...]] = {
+    "daily": ("close",),
+    "bars": ("close",),
+    "trades": ("price",),
+    "quotes": ("bid", "ask"),
+    "options": ("strike",),
+    "series": ("value",),
+}
+_UNNAMED: dict[Kind, tuple[str, ...]] = {"trades": ("price", "size"), "quotes": ("bid", "ask")}
+
+
+def find_vendor(table: Table, source: Source, kind: Kind | None) -> str | None:
+    if source.format:
+        return source.format
+    structure = table.structure
+    header = ",".join(map(plain, structure.names))
+    for name, vendor in VENDORS.items():
+        kinds = vendor.kinds.replace("daily", "daily series").split()
+        if (kind and kind not in kinds) or not re.search(vendor.file, table.file_name, re.I):
+            continue
+        if vendor.header and re.fullmatch(vendor.header, header):
+            return name
+        if vendor.shape and not header and re.fullmatch(vendor.shape, structure.shape):
+            return name
+    return None
+
+
+def locate(table: Table, place: str | int, hint: str, *, number: bool = False) -> int:
+    """Find the column that a hint names: in the header, or failing that in a row above it."""
+    shape, names = table.structure.shape, table.structure.names
+    if isinstance(place, int):
+        if place < len(shape):
+            return place
+        raise VolflowError(
+            f"{table.label} has {len(shape)} columns, counted from 0, so none is at {place}. "
+            f"Correct `{hint}`."
+        )
+    for row in (names, *reversed(table.structure.above)):
+        for same in (str.strip, plain):
+            found = [i for i, name in enumerate(row[: len(shape)]) if same(name) == same(place)]
+            if found and same(place):
+                # A title over a block of dates and values means the values.
+                return found[0] + (number and shape[found[0] : found[0] + 2] == "DN")
+    if place.isdigit():
+        return locate(table, int(place), hint)
+    remedy = suggest(place, filter(None, names)) if names else "It has no header: give a position."
+    raise VolflowError(f"{table.label} has no column {place!r}, which `{hint}` names. {remedy}")
+
+
+def assign_roles(table: Table, kind: Kind, source: Source, vendor: Vendor | None) -> dict[str, int]:
+    hinted = source.hinted_columns(kind)
+    roles = {
+        role: locate(table, place, f"columns.{role}", number=_is_numeric(role))
+        for role, place in hinted.items()
+        if place is not None
+    }
+    found = _by_layout(table, kind, vendor) if vendor and vendor.columns else {}
+    by_layout = bool(found)
+    found = found or by_name(table, kind)
+    if kind == "daily" and "close" in roles:
+        if roles["close"] == found.get("adjusted_close") and "close" in found:
+            roles["adjusted_close"], roles["close"] = roles["close"], found["close"]
+        found.pop("adjusted_close", None)
+    taken = set(roles.values())
+    roles |= {r: at for r, at in found.items() if r not in hinted and at not in taken}
+    if "return" not in hinted and {"close", "adjusted_close"} & roles.keys():
+        roles.pop("return", None)  # its units and kind are unknown, and prices leave no doubt
+    _settle_dates(table, roles, hinted)
+    _settle_values(table, kind, roles, hinted)
+    if by_layout and not source.format and not hinted:
+        _check_bar_order(table, roles)
+    return roles
+
+
+def _is_numeric(role: str) -> bool:
+    return role not in TEXT_ROLES + STAMP_ROLES
+
+
+def _by_layout(table: Table, kind: Kind, vendor: Vendor) -> dict[str, int]:
+    names = vendor.columns.split()[: len(table.structure.shape)]
+    if kind == "series":
+        names = ["value" if name == "close" else name for name in names]
+    return {name: at for at, name in enumerate(names) if name in SHARED_ROLES + ROLES[kind]}
+
+
+def by_name(table: Table, kind: Kind) -> dict[str, int]:
+    """Match the header against the vocabulary. A number's name that comes twice is left out."""
+    shape = table.structure.shape
+    spelled = [spellings(name) for name in table.structure.names]
+    roles: dict[str, int] = {}
+    for role in (*SHARED_ROLES, *ROLES[kind]):
+        fits = "NE" if _is_numeric(role) else "DNCE" if role in STAMP_ROLES else "TNE"
+        levels = range(3 if role in (*PRICES, "adjusted_close", "volume", "value") else 2)
+        for level, name in ((level, name) for level in levels for name in NAMES[role]):
+            found = [
+                column
+                for column, forms in enumerate(spelled)
+                if forms[level] == name and column not in roles.values()
+                if shape[column] in fits or (level == 0 and shape[column] == "T" and len(name) > 3)
+            ]
+            if len(found) == 2 and kind == "options" and role in ("bid", "ask", "price"):
+                roles[f"call_{role}"], roles[f"put_{role}"] = found
+            elif found and (len(found) == 1 or not _is_numeric(role)):
+                roles[role] = found[0]
+            if found:
+                break
+    if kind == "daily":
+        for column, name in enumerate(table.structure.names):
+            if name != measure_of(name) in REALISED and column not in roles.values():
+                roles[name] = column
+    return roles
+
+
+def _first_cell(table: Table, column: int) -> str:
+    return str(table.sample[str(column)].first(ignore_nulls=True) or "")
+
+
+def _settle_dates(table: Table, roles: dict[str, int], hinted: dict[str, int | str | None]) -> None:
+    """Leave `date` with an optional `time`, or `year`, `month` and `day`, or neither."""
+    shape = table.structure.shape
+    if "time" in roles and shape[roles["time"]] != "C":
+        whole = shape[roles["time"]] == "D" or count_form(
+            _first_cell(table, roles["time"]), named=False
+        )
+        if "date" not in roles and not {"year", "month", "day"} <= roles.keys():
+            roles["date"] = roles.pop("time")
+        elif whole:
+            stamps = roles.pop("time")
+            roles["date"] = roles["date"] if "date" in hinted and "time" not in hinted else stamps
+    if "date" in roles and shape[roles["date"]] == "C" and "time" not in roles:
+        roles["time"] = roles.pop("date")
+    split = {"year", "month", "day"} <= roles.keys() and ("date" not in roles or "day" in hinted)
+    for role in ("date",) if split else ("year", "month", "day"):
+        roles.pop(role, None)
+    if split or "date" in hinted:
+        return
+    free = [column for column in range(len(shape)) if column not in roles.values()]
+    dated = [column for column in free if shape[column] == "D"]
+    if "date" not in roles:
+        counted = [c for c in free[:1] if count_form(_first_cell(table, c), named=False)]
+        if not dated and not counted:
+            return
+        roles["date"] = (dated or counted)[0]
+    # Where blocks of dates and values stand side by side, take the dates of the chosen block.
+    chosen = min(
+        (at for role, at in roles.items() if role in hinted and _is_numeric(role)), default=0
+    )
+    twins = [c for c in dated if c < chosen and table.name(c) == table.name(roles["date"])]
+    roles["date"] = max([roles["date"], *twins])
+    after = roles["date"] + 1
+    if "time" not in roles and "time" not in hinted and shape[after : after + 1] == "C":
+        roles["time"] = after
+
+
+def _settle_values(
+    table: Table, kind: Kind, roles: dict[str, int], hinted: dict[str, int | str | None]
+) -> None:
+    """Give the main role to the only number that is left, or stop and list the candidates."""
+    if "adjusted_close" in roles and "close" not in roles:
+        roles["close"] = roles.pop("adjusted_close")
+        for role in {"open", "high", "low"} - hinted.keys():
+            roles.pop(role, None)
+    missing = [role for role in _MAIN[kind] if role not in roles]
+    measured = any(role == "return" or measure_of(role) in REALISED for role in roles)
+    if not missing or (kind == "daily" and measured):
+        if kind == "daily" and missing:
+            for role in ("open", "high", "low"):
+                roles.pop(role, None)
+        return
+    free = [
+        column
+        for column, letter in enumerate(table.structure.shape)
+        if letter == "N" or (letter == "E" and _may_fill_later(table, column))
+        if column not in roles.values() and not _is_counter(table, column)
+    ]
+    other_values = any(_is_numeric(role) for role in roles)
+    if not table.structure.names and len(free) == 2 and kind in _UNNAMED and not other_values:
+        roles.update(zip(_UNNAMED[kind], free, strict=True))
+    elif len(free) == len(missing) == 1 and kind != "options" and missing[0] not in hinted:
+        roles[missing[0]] = free[0]
+    else:
+        raise _which_column(table, kind, missing, free)
+
+
+def _may_fill_later(table: Table, column: int) -> bool:
+    """Whether a column that starts empty could be a series that begins later."""
+    cells = table.sample[str(column)].cast(pl.String).drop_nulls()
+    unseen = table.sample.height >= 1900 and table.name(column) != f"column {column}"
+    return unseen or "N" in map(classify, cells.tail(50))
+
+
+def _is_counter(table: Table, column: int) -> bool:
+    """Whether a column is the row numbers that pandas and R write first."""
+    unnamed = plain(table.name(column)) in ("column0", "unnamed0", "index", "x", "id", "no")
+    values = table.sample[str(column)].cast(pl.Int64, strict=False)
+    return column == 0 and unnamed and values.null_count() < values.len()
+
+
+def _which_column(table: Table, kind: Kind, missing: list[str], free: list[int]) -> VolflowError:
+    names = table.structure.names
+    places: list[str | int] = [
+        names[c] if names and names.count(names[c]) == 1 and 0 < len(names[c]) < 40 else c
+        for c in free
+    ]
+    example = dict(zip(missing, places, strict=False))
+    wanted = " and ".join(f"`{role}`" for role in missing)
+    if len(example) < len(missing):
+        return VolflowError(
+            f"{table.label} has no column of numbers for {wanted}, which {kind} must have. Its "
+            f"columns are {listed(names or ['unnamed'], 12)}. Name them with the `columns` hint, "
+            "or list the file as another kind of source."
+        )
+    choices = listed((f"{c}: {table.name(c)!r}" if names else str(c) for c in free), 12)
+    shown = ", ".join(f"{role}: {place}" for role, place in example.items())
+    also = " A file of returns or realised measures names `return` or `rv` instead."
+    return NeedsHint(
+        f"{table.label}: cannot tell which column is {wanted}. The candidates are {choices}. Set "
+        f"the `columns` hint, such as `columns: {{{shown}}}`.{also if kind == 'daily' else ''}",
+        columns=example,
+    )
+
+
+def _check_bar_order(table: Table, roles: dict[str, int]) -> None:
+    """With no header, open, high, low, close is only a custom. Check that the numbers agree."""
+    if not set(PRICES) <= roles.keys():
+        return
+    prices = [
+        pl.col(str(roles[role])).str.replace(",", ".").cast(pl.Float64, strict=False)
+        for role in PRICES
+    ]
+    sound = (prices[1] >= pl.max_horizontal(prices)) & (prices[2] <= pl.min_horizontal(prices))
+    share = table.sample.cast(pl.String).select(sound.mean()).item()
+    if share is not None and share < 0.8:
+        raise NeedsHint(
+            f"{table.label} has no header, and its numbers are not in the order open, high, low, "
+            "close. Give their 0-based positions with the `columns` hint.",
+            columns={"close": roles["open"], "high": None, "low": None, "volume": None},
+        )

@@ -1,0 +1,71 @@
+"""Whether a file holds daily rows, bars, trades, quotes or options."""
+
+from pathlib import Path
+from typing import cast
+
+import polars as pl
+
+from volflow.config.sources import Kind, Source
+from volflow.config.vendors import VENDORS
+from volflow.errors import VolflowError
+from volflow.ingest.columns import by_name, find_vendor
+from volflow.ingest.problems import NeedsHint
+from volflow.ingest.reader import understand
+from volflow.ingest.structure import Table
+from volflow.ingest.tables import open_tables
+
+
+def guess_kind(path: Path, source: Source) -> Kind:
+    table = next(open_tables(path, source))
+    hinted = {name for name, place in source.columns.items() if place is not None}
+    if "strike" in hinted or {"strike"} < by_name(table, "options").keys() - {"date", "price"}:
+        return "options"
+    name = find_vendor(table, source, None)
+    likeliest = VENDORS[name].kinds.split()[0] if name else None
+    if name and " " not in VENDORS[name].kinds:
+        return cast(Kind, likeliest)
+    gaps = _gaps(table, source)
+    if gaps is None:
+        return "daily"
+    named = by_name(table, "bars").keys() | by_name(table, "quotes").keys() | hinted
+    if {"high", "low"} <= named or (likeliest == "bars" and not table.structure.names):
+        return "bars"
+    if {"bid", "ask"} <= named or likeliest == "quotes":
+        return "quotes"
+    regular = (
+        gaps.len() > 1 and (gaps == gaps.median()).sum() > 0.7 * gaps.len() and (gaps > 0).all()
+    )
+    if regular and not {"size", "price"} & hinted:
+        return "bars"
+    return "quotes" if not table.structure.names and _has_spread(table) else "trades"
+
+
+def _gaps(table: Table, source: Source) -> pl.Series | None:
+    """The gaps between the sample's stamps, or None if they look like one stamp a day."""
+    for column in reversed([at for at, kind in enumerate(table.structure.shape) if kind == "N"]):
+        dates = {k: v for k, v in source.columns.items() if k in ("date", "time")}
+        hints = {"columns": dates | {"value": column}, "decimal": "."}
+        try:
+            try:
+                reading = understand(table, "series", source.model_copy(update=hints))
+            except NeedsHint as problem:
+                hints |= problem.example
+                reading = understand(table, "series", source.model_copy(update=hints))
+        except VolflowError:
+            continue
+        stamps = reading.sample_stamps().drop_nulls()
+        distinct = stamps.unique()
+        if distinct.len() <= 1.2 * distinct.dt.date().n_unique():
+            return None
+        return stamps.cast(pl.Int64).diff().drop_nulls().abs()
+    return None
+
+
+def _has_spread(table: Table) -> bool:
+    """Whether the first two numbers of each row are as close as a bid and an ask."""
+    shape = table.structure.shape
+    numbers = [str(at) for at, kind in enumerate(shape) if kind == "N" and at]
+    if len(numbers) < 2:
+        return False
+    bid, ask = (table.sample[name].cast(pl.Float64, strict=False) for name in numbers[:2])
+    return bool((ask / bid).is_between(1, 1.05).sum() > 0.8 * bid.len())

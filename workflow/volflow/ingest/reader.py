@@ -1,0 +1,286 @@
+"""From a table of cells to tidy rows: our column names, real dates and numbers, decimal units."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from zoneinfo import available_timezones
+
+import polars as pl
+
+from volflow.config.sources import (
+    PRICES,
+    QUARTICITIES,
+    VARIANCES,
+    Kind,
+    Source,
+    measure_of,
+)
+from volflow.config.vendors import VENDORS, Vendor
+from volflow.errors import VolflowError
+from volflow.ingest import stamp_grammar
+from volflow.ingest.columns import STAMP_ROLES, TEXT_ROLES, assign_roles, find_vendor, locate
+from volflow.ingest.findings import Findings
+from volflow.ingest.numbers import decimal_mark, is_missing, parse_numbers
+from volflow.ingest.stamps import StampStyle, date_in, detect_style
+from volflow.ingest.structure import Table
+from volflow.ingest.tables import open_tables
+
+_SCALED = (*PRICES, "adjusted_close", "price", "bid", "ask", "value", "strike")
+_COUNTS = ("volume", "size", "n_trades", "n_returns", "correction")
+
+
+@dataclass
+class Reading:
+    """Everything that is decided about a table before its rows are read."""
+
+    table: Table
+    kind: Kind
+    source: Source
+    vendor_name: str | None
+    roles: dict[str, int]
+    style: StampStyle = field(default_factory=StampStyle)
+    expiry_style: StampStyle = field(default_factory=StampStyle)
+    decimal: str = "."
+    day: dt.date | None = None
+    """The date from the title or the file's name, for a table that has none."""
+
+    @property
+    def vendor(self) -> Vendor:
+        return VENDORS[self.vendor_name] if self.vendor_name else Vendor("")
+
+    @property
+    def numeric(self) -> dict[str, int]:
+        return {r: at for r, at in self.roles.items() if r not in TEXT_ROLES + STAMP_ROLES}
+
+    @property
+    def price_scale(self) -> float:
+        return self.source.price_scale or self.vendor.price_scale
+
+    def named_zone(self) -> str | None:
+        """The zone that the stamps or their column's name spell out, short of an offset."""
+        if "date" not in self.roles:
+            return None
+        found = stamp_grammar.match(
+            str(self._stamp_cells(self.table.sample).first(ignore_nulls=True))
+        )
+        name = (found and found["zone"] or "").lower()
+        if "/" in name:
+            return next((zone for zone in available_timezones() if zone.lower() == name), None)
+        header = self.table.name(self.roles["date"])
+        if re.search(r"(?i)(?<![a-z])(utc|gmt)(?![-+a-z\d])", header):
+            return "UTC"
+        return {"et": "America/New_York", "ct": "America/Chicago"}.get(name)
+
+    def sample_stamps(self) -> pl.Series:
+        return self.style.parse(self._stamp_cells(self.table.sample))["local"]
+
+    def has_offsets(self) -> bool:
+        return bool(self.style.parse(self._stamp_cells(self.table.sample))["offset"].count())
+
+    def newest_first(self) -> bool:
+        steps = self.sample_stamps().drop_nulls().cast(pl.Int64).diff()
+        return bool((steps < 0).sum() > (steps > 0).sum())
+
+    def rows(self, findings: Findings) -> Iterator[pl.DataFrame]:
+        """Yield `local`, `offset` and a column for each role, in the file's order."""
+        filters = {
+            self.roles[name] if name in self.roles else locate(self.table, name, "filter"): values
+            for name, values in self.source.filter.items()
+        }
+        columns = sorted({*self.roles.values(), *filters})
+        plain = set(self.numeric.values()) if self.decimal == "." else set()
+        plain -= {at for role, at in self.roles.items() if role not in self.numeric}
+        if self.source.units == "percent":  # a cell's own % sign must stay in sight
+            plain.clear()
+        for chunk in self.table.chunks(columns, plain - filters.keys()):
+            for column, values in filters.items():
+                chunk = findings.keep(chunk, _is_one_of(pl.col(str(column)), values), "filter")
+            chunk = self._dated(chunk, findings)
+            yield pl.DataFrame(
+                [
+                    chunk["local"],
+                    chunk["offset"],
+                    *(self._numbers(chunk, role) for role in self.numeric),
+                    *(_labels(chunk[str(self.roles[r])], r) for r in TEXT_ROLES if r in self.roles),
+                    *([self._expiries(chunk)] if "expiry" in self.roles else []),
+                ]
+            )
+
+    def _stamp_cells(self, chunk: pl.DataFrame) -> pl.Series:
+        def text(role: str) -> pl.Expr:
+            return pl.col(str(self.roles[role])).cast(pl.String).str.strip_chars()
+
+        if "year" in self.roles:
+            date = pl.concat_str(map(text, ("year", "month", "day")), separator="-")
+        elif "date" not in self.roles:
+            date = pl.repeat(str(self.day), pl.len())
+        elif "time" in self.roles:
+            date = text("date").str.replace(r"[ T]00:00:00(\.0+)?$", "")
+        else:
+            date = pl.col(str(self.roles["date"]))
+        if "time" in self.roles:
+            time = text("time").str.strip_prefix("1899-12-31 ")
+            if self.table.structure.shape[self.roles["time"]] == "N":  # 93000 for 09:30:00
+                longest = time.str.len_bytes().max()
+                time = time.str.zfill(
+                    pl.when(longest > 6).then(9).when(longest > 4).then(6).otherwise(4)
+                )
+            date = pl.concat_str(
+                date, time, separator=" ", ignore_nulls=self.kind in ("daily", "series")
+            )
+        return chunk.select(date).to_series()
+
+    def _dated(self, chunk: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+        """Add `local` and `offset`. Skip empty rows, notes and repeated headers; refuse the rest."""
+        cells = self._stamp_cells(chunk)
+        chunk = chunk.hstack(self.style.parse(cells))
+        if "date" not in self.roles and "time" not in self.roles and "year" not in self.roles:
+            first = next(iter(self.numeric.values()))
+            return chunk.filter(pl.col(str(first)).cast(pl.String).str.contains(r"\d"))
+        if not chunk["local"].has_nulls():
+            return chunk
+        undated = chunk.with_columns(cell=cells.cast(pl.String)).filter(pl.col("local").is_null())
+        valued = pl.any_horizontal(
+            pl.lit(parse_numbers(undated[str(at)], self.decimal)[0].is_not_null())
+            for at in self.numeric.values()
+        )
+        cell = pl.col("cell")
+        note = cell.str.contains(r"^\s*#|^\D*$").fill_null(True)
+        undated = undated.with_columns(valued=valued)
+        dated = cell.str.contains(r"^\W*\d+[-/.]\d+[-/.]\d+\W*$")
+        if (bad := undated.filter((pl.col("valued") | dated) & ~note)).height:
+            raise VolflowError(
+                f"{self.table.label}, line {bad['line'][0]}: {bad['cell'][0][:60]!r} is not a date "
+                f"like the others ({self.style.describe()}). Correct it, or give the pattern "
+                "with the `date_format` hint."
+            )
+        if (lost := undated.filter("valued")).height:
+            findings.count("no_date", lost.height)
+            findings.warn(
+                f"{self.table.label}: skipped rows that have numbers but no date, the first on line "
+                f"{lost['line'][0]}. If they are data, give them their dates."
+            )
+        if notes := undated.filter(~pl.col("valued") & ~is_missing(cell)).height:
+            findings.count("not_data", notes)
+        return chunk.filter(pl.col("local").is_not_null())
+
+    def _numbers(self, chunk: pl.DataFrame, role: str) -> pl.Series:
+        cells = chunk[str(self.roles[role])]
+        values, bad = parse_numbers(cells, self.decimal)
+        if bad.len():
+            raise VolflowError(
+                f"{self.table.label}, line {chunk['line'][bad[0]]}: {cells[bad[0]][:60]!r} in "
+                f"{self.table.name(self.roles[role])!r} is not a number with {self.decimal!r} as "
+                "its decimal mark. Correct or empty the cell, or set the `decimal` or `columns` hint."
+            )
+        if self.price_scale != 1 and role.removeprefix("call_").removeprefix("put_") in _SCALED:
+            values = _divided(values, 1 / self.price_scale)
+        if self.source.units == "percent" and (power := _power_of_percent(role)):
+            scaled = _divided(values, 100.0**power)
+            signed = cells.cast(pl.String).str.contains("%", literal=True).fill_null(False)
+            values = values.zip_with(signed, scaled)
+        return values.alias(role)
+
+    def _expiries(self, chunk: pl.DataFrame) -> pl.Series:
+        cells = chunk[str(self.roles["expiry"])]
+        days = self.expiry_style.parse(cells)["local"].dt.date()
+        if (bad := days.is_null().arg_true()).len():
+            raise VolflowError(
+                f"{self.table.label}, line {chunk['line'][bad[0]]}: the expiry {cells[bad[0]]!r} "
+                "is not a date. Correct it, or set the `date_format` or `columns` hint."
+            )
+        return days.alias("expiry")
+
+
+def _divided(values: pl.Series, by: float) -> pl.Series:
+    """Divide each value. Polars would multiply by 1/by, turning 1815200 into 181.52000000000001."""
+    return values / pl.repeat(float(f"{by:.15g}"), values.len(), eager=True).rechunk()
+
+
+def _power_of_percent(role: str) -> int:
+    if role in ("return", "value", "iv"):
+        return 1
+    return 2 if measure_of(role) in VARIANCES else 4 if measure_of(role) in QUARTICITIES else 0
+
+
+def _is_one_of(column: pl.Expr, values: tuple[str, ...]) -> pl.Expr:
+    text = column.cast(pl.String).str.strip_chars().fill_null("")
+    numbers = pl.Series(values, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+    same = text.is_in(list(values))
+    return (
+        same | text.cast(pl.Float64, strict=False).is_in(numbers.to_list())
+        if numbers.len()
+        else same
+    )
+
+
+def _labels(cells: pl.Series, role: str) -> pl.Series:
+    text = cells.cast(pl.String).str.strip_chars().alias(role)
+    if role == "suspicious":
+        return text.str.to_lowercase().is_in(["1", "true", "t", "yes"]).fill_null(False)
+    return text
+
+
+def understand(table: Table, kind: Kind, source: Source, day_first: bool | None = None) -> Reading:
+    """Decide how to read a table. `day_first` is what other files of the same source showed."""
+    name = find_vendor(table, source, kind)
+    roles = assign_roles(table, kind, source, VENDORS[name] if name else None)
+    reading = Reading(table, kind, source, name, roles)
+    hint = source.date_format or reading.vendor.date_format
+    day_first = reading.vendor.day_first if day_first is None else day_first
+
+    def style_of(role: str) -> StampStyle:
+        column = roles[role]
+        sample = table.sample[str(column)]
+        whole = lambda: (chunk[str(column)] for chunk in table.chunks([column], ()))  # noqa: E731
+        return detect_style(sample, whole, table.label, hint, day_first)
+
+    if hint == "ms_of_day" or not {"date", "year"} & roles.keys():
+        reading.day = _date_from_outside(reading, needed=hint == "ms_of_day")
+    if "expiry" in roles:
+        reading.expiry_style = style_of("expiry")
+        if reading.expiry_style.order:
+            day_first = reading.expiry_style.order == "dmy"
+    if "date" in roles:
+        reading.style = replace(style_of("date"), day=reading.day)
+        if "time" in roles and "%" in reading.style.form and "%M" not in reading.style.form:
+            reading.style = StampStyle(f"{reading.style.form} %H:%M:%S%.f")
+
+    def cells(counts: bool) -> pl.Series:
+        chosen = (at for role, at in reading.numeric.items() if (role in _COUNTS) == counts)
+        columns = (table.sample[str(at)] for at in chosen)
+        return pl.concat(
+            [pl.Series(dtype=pl.String), *(c for c in columns if c.dtype == pl.String)]
+        )
+
+    reading.decimal = source.decimal or decimal_mark(cells(False), cells(True), table.label)
+    return reading
+
+
+def _date_from_outside(reading: Reading, *, needed: bool) -> dt.date:
+    table = reading.table
+    if needed or "time" in reading.roles or reading.kind == "options":
+        titles = (" ".join(row) for row in table.structure.above)
+        for text in (*titles, table.file_name, table.label):
+            if day := date_in(text):
+                return day
+        raise VolflowError(
+            f"{table.label} has no date in a column, a title or its name. Name the column with "
+            "`columns: {date: ...}`, or put the date in the file's name as YYYY-MM-DD."
+        )
+    raise VolflowError(
+        f"{table.label} has no column of dates. If it does, name it with `columns: {{date: ...}}` "
+        "and give its pattern with the `date_format` hint."
+    )
+
+
+def peek_columns(source: Source) -> set[str]:
+    """The columns that a daily source gives, going by the top of its first and last files."""
+    found: set[str] = set()
+    files = source.files()
+    for path in {files[0], files[-1]}:
+        table = next(open_tables(path, source))
+        name = find_vendor(table, source, "daily")
+        found |= assign_roles(table, "daily", source, VENDORS[name] if name else None).keys()
+    return found - {*STAMP_ROLES, *TEXT_ROLES}

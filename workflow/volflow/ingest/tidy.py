@@ -1,0 +1,158 @@
+"""The last step of reading, which differs by kind of source: UTC stamps or dates, fixed columns."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from volflow.config.sources import REALISED, measure_of
+from volflow.errors import VolflowError
+from volflow.ingest.clocks import Clock
+from volflow.ingest.findings import Findings
+from volflow.ingest.reader import Reading
+
+_ALWAYS = {
+    "bars": ("open", "high", "low", "close", "volume"),
+    "trades": ("price", "size"),
+    "quotes": ("bid", "ask"),
+}
+_OPTION_PRICES = ("bid", "ask", "price")
+
+
+def tidy_rows(reading: Reading, zone: str | None, findings: Findings) -> Iterator[pl.DataFrame]:
+    """Yield tidy chunks in the file's order. The first column is `time` or `date`."""
+    for remark in reading.table.remarks:
+        findings.warn(remark)
+    if reading.kind in _ALWAYS:
+        yield from _intraday(reading, zone, findings)
+        return
+    for rows in reading.rows(findings):
+        rows = rows.select(_date(reading), pl.exclude("local", "offset"))
+        if reading.kind == "options":
+            yield _options(rows, reading, findings)
+        else:
+            yield findings.keep(rows, _has_value(rows.columns), "no_value")
+
+
+def stamp_zone(reading: Reading, zone: str | None) -> str | None:
+    """The zone of stamps with no offset: by hint, by the file, by its vendor, or the asset's."""
+    return reading.source.timezone or reading.named_zone() or reading.vendor.zone or zone
+
+
+def _date(reading: Reading) -> pl.Expr:
+    """The date as written, unless the source's `timezone` says where an instant is to be seen."""
+    local = pl.col("local")
+    if zone := reading.source.timezone:
+        utc = (local - pl.duration(seconds="offset")).cast(pl.Datetime("us", "UTC"))
+        local = pl.coalesce(utc.dt.convert_time_zone(zone).dt.replace_time_zone(None), local)
+    return local.dt.date().alias("date")
+
+
+def _has_value(columns: list[str]) -> pl.Expr:
+    price = "adjusted_close" if "adjusted_close" in columns else "close"
+    main = [name for name in columns if measure_of(name) in (price, "return", "value", *REALISED)]
+    return pl.any_horizontal(pl.col(main).is_not_null())
+
+
+def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterator[pl.DataFrame]:
+    vendor, label = reading.vendor, reading.table.label
+    clock = Clock(
+        stamp_zone(reading, zone) or "UTC",
+        None if reading.source.timezone else vendor.clock_change,
+        reading.newest_first(),
+        unique_stamps=reading.kind == "bars",
+    )
+    contract = re.search(vendor.contract, reading.table.file_name) if vendor.contract else None
+    priced = {"bars": ["close"], "trades": ["price"], "quotes": ["bid", "ask"]}[reading.kind]
+    standing = None
+    for rows in reading.rows(findings):
+        rows = rows.with_columns(time=clock.to_utc(rows["local"], rows["offset"]))
+        if rows["time"].has_nulls():
+            skipped = rows.filter(pl.col("time").is_null())["local"][0]
+            findings.warn(
+                f"{label}: dropped stamps such as {skipped}, which the clock in {clock.zone} "
+                "skipped. The file is probably on another clock: set `timezone` on the source."
+            )
+            rows = findings.keep(rows, pl.col("time").is_not_null(), "skipped_local_time")
+        absent = [name for name in _ALWAYS[reading.kind] if name not in rows.columns]
+        rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent)
+        if contract:
+            rows = rows.with_columns(contract=pl.lit(contract[1]))
+        leading = ("time", *_ALWAYS[reading.kind])
+        rows = rows.select(*leading, pl.exclude(*leading, "local", "offset"))
+        if vendor.one_sided and reading.kind == "quotes":
+            rows, standing = _both_sides(rows, standing)
+        yield findings.keep(rows, pl.any_horizontal(pl.col(priced).is_not_null()), "no_value")
+
+
+def _both_sides(
+    rows: pl.DataFrame, standing: pl.DataFrame | None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Fill in the side that a quote leaves out from the same exchange's last sound quote.
+
+    Return the rows, and each exchange's standing quote for the next chunk to start from.
+    """
+    before = 0 if standing is None else standing.height
+    rows = rows if standing is None else pl.concat([standing, rows])
+    venue = pl.col("exchange") if "exchange" in rows.columns else pl.repeat(0, pl.len())
+    sound = ~pl.col("suspicious") if "suspicious" in rows.columns else pl.lit(True)
+
+    def carried(side: str) -> pl.Expr:
+        return pl.when((pl.col(side) != 0) & sound).then(side).forward_fill().over(venue)
+
+    state = rows.with_columns(bid=carried("bid"), ask=carried("ask"))
+    last = state.filter(sound).filter(venue.is_last_distinct())
+    filled = rows.with_columns(
+        pl.when(pl.col(side) != 0).then(side).otherwise(state[side]).alias(side)
+        for side in ("bid", "ask")
+    )
+    return filled.slice(before), last
+
+
+def _options(rows: pl.DataFrame, reading: Reading, findings: Findings) -> pl.DataFrame:
+    """One row per option, whether the file lists calls and puts in turn or side by side."""
+    label, have = reading.table.label, set(rows.columns)
+    if reading.source.expiry and "expiry" in have:
+        raise VolflowError(f"{label} has a column of expiries. Remove the `expiry` hint.")
+    if not (reading.source.expiry or {"expiry", "iv"} & have):
+        raise VolflowError(
+            f"{label} does not say when its options expire. Give the date with the `expiry` hint, "
+            "or name its column with `columns: {expiry: ...}`."
+        )
+
+    def column(name: str) -> pl.Expr:
+        return pl.col(name) if name in have else pl.lit(None, pl.Float64)
+
+    expiry: dt.date | None = reading.source.expiry
+    symbol = pl.col("contract") if "contract" in have else pl.lit(None, pl.String)
+
+    def side(call: pl.Expr, prefix: str) -> pl.DataFrame:
+        return rows.select(
+            "date",
+            expiry=pl.col("expiry") if "expiry" in have else pl.lit(expiry, pl.Date),
+            root=symbol.str.extract(r"^([A-Za-z]+)\s*\d{6}").fill_null(""),
+            call=call,
+            strike="strike",
+            **{name: column(prefix + name) for name in _OPTION_PRICES},
+            iv=column("iv"),
+            **({"symbol": pl.col("symbol")} if "symbol" in have and "contract" not in have else {}),
+        )
+
+    if {"call_bid", "call_price"} & have:
+        options = pl.concat([side(pl.lit(True), "call_"), side(pl.lit(False), "put_")])
+    elif {"type", "contract"} & have and {"bid", "price"} & have:
+        letter = (
+            pl.col("type").str.head(1) if "type" in have else symbol.str.extract(r"\d{6}([CP])\d")
+        ).str.to_uppercase()
+        options = side(letter.replace_strict({"C": True, "P": False}, default=None), "")
+    else:
+        raise VolflowError(
+            f"{label} lacks option prices, or does not tell calls from puts. With the `columns` "
+            "hint, name `type` and either `bid` and `ask` or `price`; or, where calls and puts "
+            "share a row, `call_bid`, `call_ask`, `put_bid` and `put_ask`."
+        )
+    if "symbol" in options.columns:  # an option's own symbol is no sign of a second underlying
+        options = options.with_columns(pl.col("symbol").str.extract(r"^(\D*)"))
+    whole = pl.col("call").is_not_null() & (pl.col("strike") > 0)
+    return findings.keep(options, whole, "no_strike_or_type")
