@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -86,3 +86,19 @@ Distinct = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator
 def check_order(start: dt.date | None, end: dt.date | None) -> None:
     if start and end and start > end:
         raise KeyProblem("end", f"{end} is before start ({start}). Swap or correct them.")
+
+
+def by_kind(kinds: Mapping[str, type[Section]], noun: str, example: str) -> BeforeValidator:
+    """Validate a mapping as the section that its `kind` names."""
+
+    def choose(given: Any) -> Any:
+        if isinstance(given, Section):
+            return given
+        if not isinstance(given, dict) or "kind" not in given:
+            raise ValueError(f"a {noun} needs a kind, as in {example}. Kinds: {', '.join(kinds)}.")
+        kind = str(given["kind"])
+        if kind not in kinds:
+            raise KeyProblem("kind", f"'{kind}' is not a {noun} kind. {suggest(kind, kinds)}")
+        return kinds[kind].model_validate(given)
+
+    return BeforeValidator(choose)

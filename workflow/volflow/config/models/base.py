@@ -1,0 +1,64 @@
+"""What the pipeline needs to know of a model without loading its code."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import ClassVar, Self
+
+from volflow.config.base import Section
+
+
+class ModelSettings(Section):
+    implementation: ClassVar[str]
+    """The module with this kind's `fit` and `forecast`, or with its `assemble`."""
+    stochastic: ClassVar[bool] = False
+    """Whether the config's seed affects it. If not, a new seed does not rerun it."""
+    fits_per_batch: ClassVar[int | None] = None
+    """For costly kinds: how many fits to make between reports of progress."""
+
+    kind: str
+    target: str
+    """The daily column whose next value is forecast."""
+
+    @property
+    def observed(self) -> str:
+        """The daily column in which the target shows."""
+        return "squared_return" if self.target == "variance" else self.target
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The daily columns that the model reads. Its rows are the days that have them all."""
+        return (self.observed,)
+
+    @property
+    def min_rows(self) -> int:
+        """The shortest window that can be fitted."""
+        return 1
+
+    @property
+    def lags(self) -> int:
+        """The rows that a forecast needs, the origin's included."""
+        return 1
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The names of other models whose forecasts it reads."""
+        return ()
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The user's files that it reads. Changing one reruns the model."""
+        return ()
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        """The modules whose code decides its results, with all that they import."""
+        return (self.implementation, type(self).__module__)
+
+    def resolved(self, models: Mapping[str, "ModelSettings"]) -> Self:
+        """Fill in, and check, whatever depends on the config's other models."""
+        return self
+
+    @property
+    def one_step_only(self) -> str | None:
+        """Why the model cannot forecast beyond the next day, if it cannot."""
+        return None

@@ -1,0 +1,83 @@
+"""GARCH(1,1):  h(t) = omega + alpha e(t-1)^2 + beta h(t-1)."""
+
+from volflow.arrays import Floats
+from volflow.config.models.garch import Garch
+from volflow.models.likelihood import family
+from volflow.models.likelihood.densities import Density
+from volflow.models.likelihood.estimate import Starts
+from volflow.models.likelihood.family import BELOW_ONE, Variance
+from volflow.models.likelihood.recursion import Bounds, Named, Scalar
+from volflow.models.protocol import Fits, Forecasts
+from volflow.models.windows import Windows
+
+# (alpha, beta, long-run variance), grouped by where separate peaks lie.
+GRID = (
+    # Short memory.
+    ((0.05, 0.0, 1), (0.2, 0.1, 1), (0.45, 0.2, 1), (0.05, 0.7, 1), (0.15, 0.6, 1)),
+    # Long memory.
+    (
+        (0.1, 0.82, 1),
+        (0.25, 0.68, 1),
+        (0.02, 0.96, 1),
+        (0.05, 0.92, 1),
+        (0.035, 0.96, 1),
+        (0.1, 0.89, 1),
+    ),
+    # A drift away from the pre-sample variance, with little or no reaction to shocks.
+    (
+        (0, 0.999, 0),
+        (0, 0.9998, 0),
+        (0, 0.999, 1.5),
+        (0, 0.99, 0.9),
+        (0, 0.99, 1.1),
+        (0.01, 0.987, 0.1),
+    ),
+)
+
+
+class GarchVariance(Variance):
+    """Under stationarity beta is fitted as a share of 1 - alpha, which makes the limit a bound."""
+
+    @property
+    def bounds(self) -> Bounds:
+        if self.stationary:
+            return {"omega": (1e-8, 10.0), "alpha": (0.0, 0.9999), "share": (0.0, BELOW_ONE)}
+        return {"omega": (1e-8, 10.0), "alpha": (0.0, 10.0), "beta": (0.0, 1.0)}
+
+    def starts(self) -> Starts:
+        return [
+            [
+                {"omega": level * (1 - a - b), "alpha": a, "beta": b, "share": b / (1 - a)}
+                for a, b, level in group
+            ]
+            for group in GRID
+        ]
+
+    def parameters(self, point: Named) -> Named:
+        beta = point["share"] * (1 - point["alpha"]) if self.stationary else point["beta"]
+        return {"omega": point["omega"], "alpha": point["alpha"], "beta": beta}
+
+    def start(self, p: Named, presample: Scalar) -> Scalar:
+        return p["omega"] + (p["alpha"] + p["beta"]) * presample
+
+    def advance(self, p: Named, state: Scalar, residual: Scalar) -> Scalar:
+        return p["omega"] + p["alpha"] * residual**2 + p["beta"] * state
+
+    def persistence(self, p: Named, density: Density) -> Scalar:
+        return p["alpha"] + p["beta"]
+
+    def diagnostics(self, p: Named, density: Density) -> dict[str, Floats]:
+        """Returns have a fourth moment if E (alpha z^2 + beta)^2 is below 1."""
+        alpha, beta = p["alpha"], p["beta"]
+        shock = density.kurtosis(p) * alpha**2
+        return super().diagnostics(p, density) | {
+            "fourth_moment": shock + 2 * alpha * beta + beta**2
+        }
+
+
+def fit(settings: Garch, windows: Windows, steps: int) -> Fits:
+    return family.fit(GarchVariance(settings.stationary), settings, windows)
+
+
+def forecast(settings: Garch, fits: Fits, history: Windows, steps: int) -> Forecasts:
+    return family.forecast(GarchVariance(settings.stationary), settings, fits, history, steps)

@@ -1,0 +1,68 @@
+"""A batch of windows on the daily table: all of the data that a model gets to see."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volflow.arrays import Bools, Floats, Ints
+
+# The most that one batch holds. They bound a job's memory, however many windows it has.
+MAX_ROWS = 2**20
+MAX_WINDOWS = 2**11
+
+
+class Windows:
+    """Windows of any lengths. No method shows a row from outside its window.
+
+    `values` lays the windows end to end in one flat array. `sum`, `mean` and `repeat` go between
+    such arrays and arrays with one number per window. Sums depend on their own window alone, to
+    the last bit, so results are the same however windows are split into batches.
+    """
+
+    def __init__(self, columns: Mapping[str, Floats], start: Ints, stop: Ints, seeds: Ints) -> None:
+        self._columns = columns
+        self._start = start
+        self._stop = stop
+        self.lengths = stop - start
+        self.offsets = np.cumsum(self.lengths) - self.lengths
+        self.seeds = seeds
+        """For stochastic models: one per window, fixed by the config's seed and its dates."""
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def take(self, which: Ints | Bools) -> "Windows":
+        return Windows(self._columns, self._start[which], self._stop[which], self.seeds[which])
+
+    @cached_property
+    def positions(self) -> Ints:
+        """The position of each flat value within its window, from 0."""
+        return np.arange(self.lengths.sum()) - np.repeat(self.offsets, self.lengths)
+
+    def each(self, column: str) -> Iterator[Floats]:
+        """Yield the column's rows in each window, as read-only views."""
+        values = self._columns[column].view()
+        values.flags.writeable = False
+        for start, stop in zip(self._start.tolist(), self._stop.tolist(), strict=True):
+            yield values[start:stop]
+
+    def values(self, column: str) -> Floats:
+        return np.concatenate(list(self.each(column)))
+
+    def last(self, column: str, count: int = 1) -> Floats:
+        """The last rows of each window, oldest first: (windows, count). NaN where too short."""
+        rows = self._stop[:, None] + np.arange(-count, 0)
+        inside = rows >= self._start[:, None]
+        return np.where(inside, self._columns[column][np.maximum(rows, 0)], np.nan)
+
+    def sum(self, flat: Floats) -> Floats:
+        return np.add.reduceat(flat, self.offsets)
+
+    def mean(self, flat: Floats) -> Floats:
+        return self.sum(flat) / self.lengths
+
+    def repeat(self, per_window: NDArray[Any]) -> NDArray[Any]:
+        return np.repeat(per_window, self.lengths)

@@ -1,0 +1,78 @@
+"""Newton steps inside a box, for many small problems at once.
+
+Problems lie along the last axis. A matrix has a handful of rows, so a factorisation written as
+array operations over that axis is several times faster than one LAPACK call per problem.
+"""
+
+import numpy as np
+
+from volflow.arrays import Bools, Floats
+
+_SMALLEST_PIVOT = 1e-12  # relative to the diagonal: keeps the step finite along a flat ridge
+
+
+def solve(matrix: Floats, vector: Floats, free: Bools) -> Floats:
+    """Solve `matrix @ x = vector` in the free coordinates, with x = 0 in the others.
+
+    Shapes: matrix (k, k, n), positive semi-definite; vector and free (k, n).
+    """
+    size = len(vector)
+    upper = matrix.copy()
+    x = vector.copy()
+    inverse = np.empty_like(x)
+    for i in range(size):
+        pivot = np.maximum(upper[i, i], _SMALLEST_PIVOT * matrix[i, i] + 1e-30)
+        inverse[i] = free[i] / pivot
+        factor = upper[i, i + 1 :] * inverse[i]
+        x[i + 1 :] -= factor * x[i]
+        for j in range(i + 1, size):
+            upper[j, j:] -= factor[j - i - 1] * upper[i, j:]
+    for i in reversed(range(size)):
+        x[i] *= inverse[i]
+        x[:i] -= upper[:i, i] * x[i]
+    return x
+
+
+def box_step(curvature: Floats, slope: Floats, below: Floats, above: Floats) -> Floats:
+    """Return a step d, with below <= d <= above, that raises slope'd - d'(curvature)d / 2.
+
+    It follows the Newton direction until a bound stops it, holds that coordinate there, and goes
+    on with the rest. A coordinate that reaches a bound equals it exactly.
+    """
+    free = ~(((below == 0) & (slope <= 0)) | ((above == 0) & (slope >= 0)))
+    return _continue(curvature, slope, below, above, np.zeros_like(slope), free)
+
+
+def _continue(
+    curvature: Floats, slope: Floats, below: Floats, above: Floats, step: Floats, free: Bools
+) -> Floats:
+    direction = solve(curvature, slope, free)
+    result = step + direction
+    (stopped,) = ((result < below) | (result > above)).any(axis=0).nonzero()
+    if stopped.size:
+        curvature, slope, below, above, step, free, direction = (
+            each.take(stopped, axis=-1)
+            for each in (curvature, slope, below, above, step, free, direction)
+        )
+        wall = np.where(direction > 0, above, below)
+        room = np.divide(wall - step, direction, out=np.ones_like(step), where=direction != 0)
+        reach = room.min(axis=0)
+        hit = (room == reach) & (direction != 0)
+        moved = np.where(hit, wall, np.clip(step + reach * direction, below, above))
+        slope = slope - reach * times(curvature, direction)
+        result[:, stopped] = _continue(curvature, slope, below, above, moved, free & ~hit)
+    return result
+
+
+def times(matrix: Floats, vector: Floats) -> Floats:
+    """Multiply (k, k, n) by (k, n), adding in an order that does not depend on n."""
+    product = matrix[:, 0] * vector[0]
+    for i in range(1, len(vector)):
+        product += matrix[:, i] * vector[i]
+    return product
+
+
+def dot(left: Floats, right: Floats) -> Floats:
+    """The inner products of (k, n) and (k, n)."""
+    product: Floats = times(left[None], right)[0]
+    return product
