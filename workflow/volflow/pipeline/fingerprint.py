@@ -22,9 +22,6 @@ _LIBRARIES = {
     "statsmodels": ("statsmodels",),
 }
 
-# The registry imports every kind's settings, but a job uses one kind, which its caller names.
-_NOT_FOLLOWED = {"volflow.config.kinds"}
-
 
 def fingerprint(*modules: str) -> str:
     """Hash these modules, all of volflow that they import, and the numeric libraries' versions."""
@@ -37,7 +34,7 @@ def _fingerprint(modules: frozenset[str]) -> str:
     pending = list(modules)
     while pending:
         name = pending.pop()
-        if name in parts or name in _NOT_FOLLOWED:
+        if name in parts:
             continue
         parts[name], imports = _describe(name)
         pending.extend(imports)

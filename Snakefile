@@ -1,0 +1,25 @@
+"""volflow: from prices to forecast comparisons. The settings are in config/README.md."""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "rules/common.smk"
+include: "rules/ingest.smk"
+include: "rules/daily.smk"
+include: "rules/forecast.smk"
+include: "rules/compare.smk"
+include: "rules/report.smk"
+
+
+rule all:
+    """Build every asset's daily table, every forecast and every report."""
+    default_target: True
+    input:
+        study_jobs.targets(results, settings),
+
+
+onsuccess:
+    if results.index.exists():
+        print(f"\nOpen {results.index.resolve()}", file=sys.stderr)

@@ -1,0 +1,42 @@
+rule write_report:
+    """Write a study's page, with its figures and tables."""
+    input:
+        compared=rules.compare_models.output,
+        runs=lambda w: study_jobs.study_inputs(results, settings, w.study),
+    output:
+        page=results.study("{study}", "report.html"),
+        figures=directory(results.study("{study}", "figures")),
+        tables=directory(results.study("{study}", "tables")),
+    log:
+        results.log("write_report", "{study}"),
+    conda:
+        "../envs/volflow.yaml"
+    resources:
+        mem_mb=1500,
+        runtime=30,
+    params:
+        python=python,
+        job=lambda w: study_jobs.report(settings, w.study),
+    shell:
+        COMMAND
+
+
+rule write_index:
+    """Write the page that links to every study."""
+    input:
+        pages=[results.study(study, "report.html") for study in settings.studies],
+        scored=[results.study(study, "scored.parquet") for study in settings.studies],
+    output:
+        page=results.index,
+    log:
+        results.log("write_index"),
+    conda:
+        "../envs/volflow.yaml"
+    resources:
+        mem_mb=300,
+        runtime=5,
+    params:
+        python=python,
+        job=lambda w: study_jobs.index(settings),
+    shell:
+        COMMAND

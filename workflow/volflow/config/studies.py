@@ -1,0 +1,44 @@
+"""A study: which forecasts are compared, and against what."""
+
+from typing import Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from volflow.config.base import Distinct, KeyProblem, Name, Section
+
+
+class Scoring(Section):
+    """How forecasts are scored. Changing any of this reruns the comparison."""
+
+    proxy: str | None = None
+    """The daily column that forecasts are scored against. By default the benchmark's target."""
+    benchmark: Name | None = None
+    """The model that the others are measured against. By default the first."""
+    scale: Literal["variance", "volatility"] = "variance"
+    """`volatility` scores square roots. QLIKE is always computed on variances."""
+    demean: StrictBool = False
+    """Score against (return - its mean over the benchmark's window)^2. For `squared_return`."""
+
+    @model_validator(mode="after")
+    def _check_scoring(self) -> Self:
+        if self.demean and self.proxy not in (None, "squared_return"):
+            raise KeyProblem("demean", "applies to `proxy: squared_return` only. Remove it.")
+        if self.scale == "volatility" and self.proxy == "return":
+            raise KeyProblem("scale", "returns have no square root. Remove it.")
+        return self
+
+
+class Study(Scoring):
+    """Every listed model on every listed asset and window."""
+
+    assets: Distinct[Name] | None = Field(default=None, min_length=1)
+    """Names under `assets`. By default all."""
+    models: Distinct[Name] | None = Field(default=None, min_length=1)
+    """Names under `models`. By default all."""
+    windows: Distinct[Name] | None = Field(default=None, min_length=1)
+    """Names under `windows`. By default all."""
+    title: str | None = None
+    """The report's heading. By default the study's name."""
+
+    def scoring(self) -> Scoring:
+        return Scoring(**{key: getattr(self, key) for key in Scoring.model_fields})

@@ -1,0 +1,72 @@
+"""The jobs from daily tables to reports: what each reads, and its own slice of the config."""
+
+from itertools import product
+from pathlib import Path
+
+from volflow.config.root import Config
+from volflow.layout import Layout
+from volflow.pipeline.job import job
+
+_TEMPLATES = "volflow.report.templates"
+
+
+def targets(results: Layout, config: Config) -> list[Path]:
+    daily = [results.daily(asset) for asset in config.assets]
+    return [*daily, *([results.index, results.latest] if config.runs() else [])]
+
+
+def forecast_inputs(
+    results: Layout, config: Config, asset: str, model: str, window: str
+) -> list[Path]:
+    settings = config.models[model]
+    return [*(results.forecasts(asset, other, window) for other in settings.needs), *settings.files]
+
+
+def forecast(config: Config, asset: str, model: str, window: str) -> str:
+    settings = config.models[model]
+    return job(
+        "forecast",
+        also_uses=settings.uses,
+        names=(asset, model, window),
+        model=settings,
+        window=config.windows[window],
+        seed=config.seed if settings.stochastic else 0,
+    )
+
+
+def study_inputs(results: Layout, config: Config, study: str) -> list[Path]:
+    assets, models, windows = config.members(study)
+    runs = list(product(assets, models, windows))
+    return [
+        *(results.daily(asset) for asset in assets),
+        *(results.forecasts(*run) for run in runs),
+        *(results.fits(*run) for run in runs),
+    ]
+
+
+def compare(config: Config, study: str) -> str:
+    assets, models, windows = config.members(study)
+    return job(
+        "compare",
+        study=study,
+        assets=assets,
+        models=models,
+        windows=windows,
+        scoring=config.studies[study].scoring(),
+        seed=config.seed,
+    )
+
+
+def report(config: Config, study: str) -> str:
+    return job(
+        "report", also_uses=[_TEMPLATES], study=study, title=config.studies[study].title or study
+    )
+
+
+def gather_latest(config: Config) -> str:
+    return job("latest", groups=config.groups())
+
+
+def index(config: Config) -> str:
+    titles = {name: study.title or name for name, study in config.studies.items()}
+    return job("index", also_uses=[_TEMPLATES], titles=titles)

@@ -1,0 +1,30 @@
+"""Render sections as one HTML file that needs nothing else."""
+
+import base64
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from volflow.report.blocks import Block, Plot, Section, Table
+from volflow.report.figures import write_figure
+from volflow.report.html import write_html
+from volflow.report.tables import cells, write_table
+
+
+def write_page(title: str, sections: Sequence[Section], path: Path) -> None:
+    """Write the page, and beside it its figures/ and tables/."""
+    figures, tables = path.parent / "figures", path.parent / "tables"
+    figures.mkdir(parents=True, exist_ok=True)
+    tables.mkdir(exist_ok=True)
+
+    def rendered(block: Block) -> dict[str, Any]:
+        view: dict[str, Any] = {"kind": type(block).__name__, "block": block}
+        if isinstance(block, Plot):
+            view["png"] = base64.b64encode(write_figure(block, figures)).decode()
+        if isinstance(block, Table):
+            write_table(block, tables)
+            view["rows"] = cells(block)
+        return view
+
+    views = [(each.title, list(map(rendered, each.blocks))) for each in sections if each.blocks]
+    write_html("study.html", path, title=title, sections=views)

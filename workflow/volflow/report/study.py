@@ -1,0 +1,138 @@
+"""A study's stored results, as the sections of its page read them."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import polars as pl
+
+from volflow import storage
+from volflow.config.studies import Scoring
+from volflow.evaluate.race import Race
+from volflow.layout import Layout
+
+_NAMES = ("asset", "window", "model", "against", "loss", "test", "reason")
+
+
+@dataclass(frozen=True)
+class Heat:
+    """One asset, window and horizon of a study."""
+
+    asset: str
+    window: str
+    horizon: int
+    in_sample: bool
+    simulated: bool
+    race: Race
+
+    @property
+    def slug(self) -> str:
+        """For file names. Names hold no plus sign, so no two heats share a slug."""
+        return f"{self.asset}+{self.window}+h{self.horizon}"
+
+    @property
+    def place(self) -> str:
+        """The asset and window, with what a reader must not miss."""
+        asset = self.asset + " (simulated)" * self.simulated
+        return f"{asset}, {self.window}{' (in-sample)' * self.in_sample}"
+
+    @property
+    def label(self) -> str:
+        return f"{self.place}, {self.horizon} day{'s' * (self.horizon > 1)} ahead"
+
+    def rows(self, table: pl.DataFrame) -> pl.DataFrame:
+        """This heat's part of one of the study's tables."""
+        return table.filter(asset=self.asset, window=self.window, horizon=self.horizon)
+
+
+class StudyResults:
+    def __init__(self, results: Layout, name: str) -> None:
+        self.results = results
+        self.name = name
+        self._scored = results.study(name, "scored.parquet")
+        self._about = storage.read_notes(self._scored)
+        self._tables: dict[str, pl.DataFrame] = {}
+        self._read = lru_cache(maxsize=256)(storage.read_parquet)
+        self.models: list[str] = self._about["models"]
+        self.scoring = Scoring.model_validate(self._about["scoring"])
+        self.seed: int = self._about["seed"]
+        self.assets: list[str] = list(dict.fromkeys(race["asset"] for race in self._about["races"]))
+
+    @cached_property
+    def heats(self) -> list[Heat]:
+        scored = storage.read_parquet(self._scored)
+        parts = scored.partition_by("asset", "window", "horizon", as_dict=True)
+        heats = []
+        for facts in self._about["races"]:
+            keys = facts["asset"], facts["window"], facts["horizon"]
+            by_model = parts.get(keys, scored.clear()).partition_by("model", as_dict=True)
+            first = next(iter(by_model.values()), scored.clear())
+            race = Race(
+                facts["horizon"],
+                first["date"],
+                first["outcome"].to_numpy(),
+                {str(model): rows["forecast"].to_numpy() for (model,), rows in by_model.items()},
+                facts["dropped"],
+                tuple(facts["rescaled"]),
+                facts["signed"],
+            )
+            heats.append(Heat(*keys, facts["in_sample"], facts["simulated"], race))
+        return heats
+
+    @property
+    def scored_heats(self) -> list[Heat]:
+        """The heats in which at least one day could be scored."""
+        return [heat for heat in self.heats if len(heat.race.dates)]
+
+    @property
+    def first_heats(self) -> list[Heat]:
+        """One heat per asset and window, for what does not depend on the horizon."""
+        first: dict[tuple[str, str], Heat] = {}
+        for heat in self.heats:
+            first.setdefault((heat.asset, heat.window), heat)
+        return list(first.values())
+
+    @property
+    def outcome(self) -> str:
+        """What forecasts are scored against, in words."""
+        demeaned = "the squared deviation of the return from the window's mean"
+        return demeaned if self.scoring.demean else str(self.scoring.proxy)
+
+    def main_loss(self, heat: Heat) -> str:
+        """The loss that ranks models: QLIKE, which a noisy proxy does not mislead, or MSE."""
+        return "mse" if heat.race.signed else "qlike"
+
+    def table(self, name: str) -> pl.DataFrame:
+        """Read one of the study's CSV files, such as `losses`."""
+        if name not in self._tables:
+            content = self.results.study(self.name, f"{name}.csv").read_bytes()
+            header = content.partition(b"\n")[0].decode().split(",")
+            types: dict[str, Any] = {column: pl.String for column in _NAMES if column in header}
+            table = pl.read_csv(
+                content, schema_overrides=types | {"horizon": pl.Int64}, infer_schema_length=None
+            )
+            # A column with no value at all holds numbers that could not be computed.
+            empty = [
+                c for c in header if c not in types and c != "horizon" and table[c].is_null().all()
+            ]
+            self._tables[name] = table.with_columns(pl.col(empty).cast(pl.Float64))
+        return self._tables[name]
+
+    def daily(self, asset: str) -> pl.DataFrame:
+        return self._read(self.results.daily(asset))
+
+    def daily_notes(self, asset: str) -> dict[str, Any]:
+        return storage.read_notes(self.results.daily(asset))
+
+    def asset_label(self, asset: str) -> str:
+        return asset + " (simulated)" * bool(self.daily_notes(asset).get("simulated"))
+
+    def fits(self, heat: Heat, model: str) -> pl.DataFrame:
+        return self._read(self.results.fits(heat.asset, model, heat.window))
+
+    def forecasts(self, heat: Heat, model: str) -> pl.DataFrame:
+        return self._read(self.results.forecasts(heat.asset, model, heat.window))
+
+    def run_notes(self, heat: Heat, model: str) -> dict[str, Any]:
+        """The settings that the forecasts were made with, under `model` and `window`."""
+        return storage.read_notes(self.results.forecasts(heat.asset, model, heat.window))

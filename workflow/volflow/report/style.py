@@ -1,0 +1,59 @@
+"""One look for every figure, readable with any kind of colour blindness."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from volflow.arrays import Floats
+
+WIDTH = 9.0
+TRADING_DAYS = 252
+GREY = "#b4b9c0"
+INK = "#22272e"
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe-Ito
+_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+
+SETTINGS: dict[str, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.xmargin": 0.01,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e8eb",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 0.9,
+    "legend.frameon": False,
+    "date.converter": "concise",
+    "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
+    "text.hinting": "no_hinting",
+    "pdf.fonttype": 42,
+}
+
+
+def line(index: int) -> dict[str, Any]:
+    """The colour and dashes of a study's model, the same in every figure."""
+    dashes = _DASHES[index // len(COLOURS) % len(_DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
+
+
+def legend(figure: Figure, axes: Axes) -> None:
+    """Put the legend of `axes` under the figure, where it covers no data."""
+    handles, labels = axes.get_legend_handles_labels()
+    drawn = figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 5))
+    for sample in drawn.get_lines():
+        sample.set_linewidth(2)
+
+
+def legend_height(entries: int) -> float:
+    return 0.2 * -(-entries // 5)
+
+
+def annualised(variance: Floats) -> Floats:
+    """A daily variance as a volatility, in percent a year."""
+    return 100 * np.sqrt(TRADING_DAYS * np.maximum(variance, 0))
