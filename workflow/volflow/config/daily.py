@@ -20,7 +20,7 @@ class DailyRules(Section):
     """How an asset's rows become its daily table."""
 
     start: Day | None = None
-    """The first day to keep. Earlier rows are left out before anything is computed."""
+    """The first day to keep. Only the close just before it is still used, for the first return."""
     end: Day | None = None
     """The last day to keep."""
     returns: Literal["log", "simple"] = "log"

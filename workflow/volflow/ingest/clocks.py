@@ -42,12 +42,14 @@ class Clock:
         early = local.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
         late = local.dt.replace_time_zone(zone, ambiguous="latest", non_existent="null")
         repeated = (early != late).arg_true()
-        is_late = pl.Series([self._is_late(each) for each in local.gather(repeated)], dtype=bool)
+        is_late = pl.Series(
+            [self._is_late(each) for each in local.gather(repeated)], dtype=pl.Boolean
+        )
         chosen = repeated.filter(is_late)
         return early.cast(pl.Int64).scatter(chosen, late.gather(chosen).cast(pl.Int64)).cast(_UTC)
 
     def _is_late(self, stamp: dt.datetime) -> bool:
-        """Whether a stamp in the repeated hour is from its second pass: the file steps back to it."""
+        """Whether a stamp is from the repeated hour's second pass: the file steps back to it."""
         if self._last is None or abs(stamp - self._last) > dt.timedelta(days=1):
             self._folded, self._seen = False, set()
         else:

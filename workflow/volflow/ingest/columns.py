@@ -1,4 +1,4 @@
-"""Which column of a table plays which role: by hint, by vendor layout, by name, or by elimination."""
+"""Which column plays which role: by hint, by vendor layout, by name, or by elimination."""
 
 import re
 
@@ -11,7 +11,7 @@ from volflow.ingest.findings import listed
 from volflow.ingest.problems import NeedsHint
 from volflow.ingest.stamps import count_form
 from volflow.ingest.structure import Table, classify
-from volflow.ingest.vocabulary import NAMES, plain, spellings
+from volflow.ingest.vocabulary import NAMES, is_known, plain, spellings
 
 TEXT_ROLES = ("symbol", "exchange", "condition", "contract", "suspicious", "type")
 STAMP_ROLES = ("date", "time", "year", "month", "day", "expiry")
@@ -193,10 +193,17 @@ def _settle_values(
     other_values = any(_is_numeric(role) for role in roles)
     if not table.structure.names and len(free) == 2 and kind in _UNNAMED and not other_values:
         roles.update(zip(_UNNAMED[kind], free, strict=True))
-    elif len(free) == len(missing) == 1 and kind != "options" and missing[0] not in hinted:
+    elif len(free) == len(missing) == 1 and _can_be_main(table.name(free[0]), kind, hinted):
         roles[missing[0]] = free[0]
     else:
         raise _which_column(table, kind, missing, free)
+
+
+def _can_be_main(name: str, kind: Kind, hinted: dict[str, int | str | None]) -> bool:
+    """Whether a lone column of numbers can be the price: not if it is named otherwise."""
+    prices = plain(name) in NAMES["close"] + NAMES["price"] + NAMES["iv"]
+    left_out = any(role in hinted for role in _MAIN[kind])
+    return not left_out and kind != "options" and (kind == "series" or prices or not is_known(name))
 
 
 def _may_fill_later(table: Table, column: int) -> bool:
@@ -213,6 +220,12 @@ def _is_counter(table: Table, column: int) -> bool:
     return column == 0 and unnamed and values.null_count() < values.len()
 
 
+def _is_signed(table: Table, column: int) -> bool:
+    """Whether a column is negative too often to be a price."""
+    cells = table.sample[str(column)].cast(pl.String).drop_nulls()
+    return cells.str.strip_chars().str.starts_with("-").sum() > cells.len() / 4
+
+
 def _which_column(table: Table, kind: Kind, missing: list[str], free: list[int]) -> VolflowError:
     names = table.structure.names
     places: list[str | int] = [
@@ -220,6 +233,8 @@ def _which_column(table: Table, kind: Kind, missing: list[str], free: list[int])
         for c in free
     ]
     example = dict(zip(missing, places, strict=False))
+    if kind == "daily" and free and _is_signed(table, free[0]):
+        example = {"return": places[0]}
     wanted = " and ".join(f"`{role}`" for role in missing)
     if len(example) < len(missing):
         return VolflowError(

@@ -6,11 +6,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from volflow.config.sources import VARIANCES, Source, measure_of
-from volflow.ingest.days import consistent_range
+from volflow.ingest.days import LONGEST_BREAK, consistent_range
 from volflow.ingest.findings import listed
 
-LONGEST_BREAK = 12
-"""Calendar days between rows that holidays can explain."""
 _SPLITS = (1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)
 
 
@@ -22,9 +20,10 @@ def _typical(values: pl.Series) -> float:
 
 def first_daily_row(dates: pl.Series) -> int:
     """Where a leading run of weekly or monthly rows ends: 0 if there is none."""
-    close = (dates.diff().dt.total_days() < 4).arg_true()
-    row: int = (close[0] if close.len() else dates.len()) - 1
-    return row if row >= 3 else 0
+    close = (dates.diff().dt.total_days().rolling_max(3) <= 5).arg_true()
+    row: int = close[0] - 3 if close.len() else dates.len() - 1
+    sparse = row >= 3 and (dates[row] - dates[0]).days >= 6 * row
+    return row if sparse else 0
 
 
 def spacing(dates: pl.Series) -> Iterator[str]:
@@ -95,7 +94,7 @@ def leaps(days: pl.DataFrame) -> Iterator[str]:
         ratio = min(_SPLITS, key=lambda split: abs(math.log(split) - abs(move)))
         if row + 1 in large and abs(move + moves[row + 1]) < 0.2 * abs(move):
             undone.add(row + 1)
-            yield f"{said} on {day} and back the next day. If that price is wrong, correct the file."
+            yield f"{said} on {day} and back the next day. If that is wrong, correct the file."
         elif row not in undone and abs(math.log(ratio) - abs(move)) < 0.15 * min(abs(move), 1.5):
             name, factor = (f"{ratio:g}:1", ratio) if move < 0 else (f"1:{ratio:g}", 1 / ratio)
             yield (

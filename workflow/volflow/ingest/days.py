@@ -1,11 +1,17 @@
 """The rows of a daily file or side series as one row a day, oldest first."""
 
+import datetime as dt
+
 import polars as pl
 
 from volflow.config.daily import DailyRules
 from volflow.config.sources import PRICES, REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings, listed
+
+
+LONGEST_BREAK = 12
+"""The most calendar days between rows that holidays can explain."""
 
 
 def one_per_day(rows: pl.DataFrame, path: str, findings: Findings) -> pl.DataFrame:
@@ -53,6 +59,16 @@ def clean_days(
     return adjusted(days)
 
 
+def close_before(rows: pl.DataFrame, day: dt.date) -> float | None:
+    """The last close before a day, if it is recent and positive."""
+    if "close" not in rows.columns:
+        return None
+    recent = pl.col("date").is_between(day - dt.timedelta(days=LONGEST_BREAK), day, closed="left")
+    last = adjusted(rows.filter(recent)).filter(pl.col("date") == pl.col("date").max())
+    closes = last["close"].drop_nulls().unique()
+    return closes[0] if closes.len() == 1 and closes[0] > 0 else None
+
+
 def adjusted(days: pl.DataFrame) -> pl.DataFrame:
     """Make the adjusted close the close, and scale the open, high and low to match."""
     if "adjusted_close" not in days.columns:
@@ -87,11 +103,15 @@ def _positive_prices(
     bad = days.filter(~positive)
     if bad.height and rules.nonpositive_prices == "stop":
         name = next(name for name in reversed(prices) if (bad[name].head(1) <= 0).any())
-        other = "" if "close" in name else f", or leave the column out: `columns: {{{name}: null}}`"
+        other = ""
+        if bad.height > max(10, days.height / 4) and "close" in name:
+            other = " If the column holds returns, name it with `columns: {return: ...}`."
+        elif "close" not in name:
+            other = f" To leave the column out, set `columns: {{{name}: null}}` on the source."
         raise VolflowError(
             f"{path} has a price at or below zero on {listed(bad['date'])} ({name} is "
             f"{bad[name][0]:g}), so there is no return. To drop such rows, set "
-            f"`nonpositive_prices: drop` on the asset. Or leave them out with `start` or `end`{other}."
+            f"`nonpositive_prices: drop` on the asset, or avoid them with `start` or `end`.{other}"
         )
     if bad.height == days.height:
         raise VolflowError(f"{path} has no row with positive prices. Check the `columns` hint.")

@@ -124,7 +124,7 @@ class _Body:
             wanted = [str(column) for column in sorted({*columns, self.width})]
             frame = self._parse(block, wanted, numeric, line)
             frame = frame.with_columns(line=pl.int_range(line, line + pl.len()))
-            self._check_width(frame, columns)
+            self._check_width(frame)
             line += frame.height
             yield frame.drop(str(self.width))
 
@@ -153,7 +153,7 @@ class _Body:
         )
         return as_frame(rows, self.width + 1).select(wanted)
 
-    def _check_width(self, frame: pl.DataFrame, columns: Sequence[int]) -> None:
+    def _check_width(self, frame: pl.DataFrame) -> None:
         extra = pl.col(str(self.width))
         if frame[str(self.width)].null_count() == frame.height:
             return

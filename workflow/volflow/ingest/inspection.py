@@ -124,14 +124,11 @@ def _intraday(data: Ingested, reading: Reading, advice: _Advice) -> list[tuple[s
     span = f"{data.first:%Y-%m-%d %H:%M:%S} to {data.last:%Y-%m-%d %H:%M:%S}{' UTC' * known}"
     facts = [
         ("Clock", clock),
-        ("Rows", f"{data.rows:,} on {times.dt.date().n_unique():,} dates, {span}"),
+        ("Rows", f"{data.rows:,} on {times.dt.date().n_unique():,} date(s), {span}"),
     ]
     if seconds := data.bar_seconds:
-        unit, size = next(
-            each
-            for each in (("h", 3600), ("min", 60), ("s", 1))
-            if seconds % each[1] == 0 or each[1] == 1
-        )
+        whole = [each for each in (("h", 3600), ("min", 60)) if seconds % each[1] == 0]
+        unit, size = whole[0] if whole else ("s", 1)
         length = f"{seconds / size:g}{unit}"
         facts.append(("Bars", f"{length} apart, each taken as stamped at its open (see `stamp`)"))
         if 300 % seconds:
@@ -142,7 +139,7 @@ def _intraday(data: Ingested, reading: Reading, advice: _Advice) -> list[tuple[s
 def _by_day(data: Ingested, kind: Kind, advice: _Advice) -> list[tuple[str, str]]:
     rows, path, findings = data.scan().collect(), data.source.path, Findings()
     dates = rows["date"].unique().sort()
-    facts = [("Rows", f"{rows.height:,} on {dates.len():,} dates, {dates[0]} to {dates[-1]}")]
+    facts = [("Rows", f"{rows.height:,} on {dates.len():,} date(s), {dates[0]} to {dates[-1]}")]
     if kind == "options":
         expiries = rows["expiry"].drop_nulls().unique().sort()
         return [*facts, ("Expiries", listed(expiries) or "none: set the `expiry` hint")]

@@ -6,10 +6,12 @@ import polars as pl
 
 from volflow.ingest.problems import NeedsHint
 
-MISSING = frozenset(
-    """. .. - -- --- \u2013 \u2014 ? na n/a n.a. n.a nan -nan nat nd n/d null none nil missing \\n <na>
-    #n/a #na #value! #div/0! #ref! #num! #nv inf -inf""".split()
-) | {"", "#n/a n/a", "#n/a invalid security", "#n/a field not applicable"}
+_BLANKS = (
+    "|.|..|-|--|---|\u2013|\u2014|?|na|n/a|n.a.|n.a|nan|-nan|nat|nd|n/d|null|none|nil|missing|\\n|"
+    "<na>|inf|-inf|#n/a|#na|#value!|#div/0!|#ref!|#num!|#nv|#n/a n/a|#n/a invalid security|"
+    "#n/a field not applicable"
+)
+MISSING = frozenset(_BLANKS.split("|"))
 
 _DECORATION = r"(?i)[\s'\u2019\"=]|(?:us|r|c|a|hk)?\$|[€£¥₹₩]|usd|eur|gbp|chf|jpy"
 _LOOKS_NUMERIC = re.compile(r"(?i)\(?[-+\u2212]?[.,]?\d[\d.,]*(e[-+]?\d+)?[kmb%]?\)?-?")
@@ -42,13 +44,15 @@ def decimal_mark(prices: pl.Series, counts: pl.Series, label: str) -> str:
     commas, points = votes(",", r"\."), votes(r"\.", ",")
     if commas or points:
         return "," if commas > points else "."
-    prices = prices.drop_nulls()
-    grouped = prices.filter(prices.str.contains(r"\d,\d{3}"))
-    if grouped.len() and not prices.str.contains(r"^\s*\d{3}\s*$").any():
+    prices = prices.drop_nulls().str.strip_chars()
+    # Beside 984, both 1,016 and 1.016 are likely thousands, though a point rarely means that.
+    hundreds = prices.str.contains(r"^\d{3}$").any()
+    doubtful = prices.filter(prices.str.contains(r"^\d\.\d{3}$" if hundreds else r"\d,\d{3}"))
+    if doubtful.len():
         raise NeedsHint(
-            f"{label}: in numbers such as {grouped[0]!r} the comma could be a decimal mark or a "
+            f"{label}: in numbers such as {doubtful[0]!r} the mark could be a decimal mark or a "
             'thousands separator. Set `decimal: ","` or `decimal: "."` on the source.',
-            decimal=".",
+            decimal="," if hundreds else ".",
         )
     return "."
 

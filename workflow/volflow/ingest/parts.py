@@ -23,6 +23,7 @@ from volflow.ingest.problems import AmbiguousDates, NeedsHint
 from volflow.ingest.reader import understand
 from volflow.ingest.tables import open_tables
 from volflow.ingest.tidy import tidy_rows
+from volflow.ingest.vocabulary import plain
 from volflow.storage import parquet_metadata, write_text
 
 log = logging.getLogger("volflow")
@@ -152,7 +153,8 @@ def _check(data: Ingested, kind: Kind) -> None:
             wanted = {name: list(values) for name, values in data.source.filter.items()}
             raise VolflowError(f"No row of {path} passes `filter: {wanted}`. Correct the filter.")
         raise VolflowError(f"{path} has no row with a date and a value. Check the `columns` hint.")
-    symbols = sorted({symbol for file in data.files for symbol in file.symbols})
+    spelled = {symbol for file in data.files for symbol in file.symbols}
+    symbols = sorted({plain(symbol): symbol for symbol in sorted(spelled)}.values())
     if len(symbols) > 1 and "contract" not in data.columns:
         futures = (
             " If they are contracts of one future, name their column as `contract` in `columns`."

@@ -1,6 +1,7 @@
 """From a table of cells to tidy rows: our column names, real dates and numbers, decimal units."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -55,16 +56,21 @@ class Reading:
 
     @property
     def price_scale(self) -> float:
-        return self.source.price_scale or self.vendor.price_scale
+        """The hint's, unless it is the factor by which the layout is known to inflate prices."""
+        hinted, known = self.source.price_scale, self.vendor.price_scale
+        return known if hinted is None or math.isclose(hinted * known, 1) else hinted
+
+    def zone_label(self) -> str:
+        """What follows the time in the first stamp, such as `est` or `us/eastern`."""
+        first = self._stamp_cells(self.table.sample).first(ignore_nulls=True)
+        found = stamp_grammar.match(str(first))
+        return (found["zone"] or "").lower() if found else ""
 
     def named_zone(self) -> str | None:
         """The zone that the stamps or their column's name spell out, short of an offset."""
         if "date" not in self.roles:
             return None
-        found = stamp_grammar.match(
-            str(self._stamp_cells(self.table.sample).first(ignore_nulls=True))
-        )
-        name = (found and found["zone"] or "").lower()
+        name = self.zone_label()
         if "/" in name:
             return next((zone for zone in available_timezones() if zone.lower() == name), None)
         header = self.table.name(self.roles["date"])
@@ -132,7 +138,7 @@ class Reading:
         return chunk.select(date).to_series()
 
     def _dated(self, chunk: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-        """Add `local` and `offset`. Skip empty rows, notes and repeated headers; refuse the rest."""
+        """Add `local` and `offset`. Skip empty rows, notes and repeated headers."""
         cells = self._stamp_cells(chunk)
         chunk = chunk.hstack(self.style.parse(cells))
         if "date" not in self.roles and "time" not in self.roles and "year" not in self.roles:
@@ -158,7 +164,7 @@ class Reading:
         if (lost := undated.filter("valued")).height:
             findings.count("no_date", lost.height)
             findings.warn(
-                f"{self.table.label}: skipped rows that have numbers but no date, the first on line "
+                f"{self.table.label}: skipped rows that have numbers but no date, from line "
                 f"{lost['line'][0]}. If they are data, give them their dates."
             )
         if notes := undated.filter(~pl.col("valued") & ~is_missing(cell)).height:
@@ -172,7 +178,7 @@ class Reading:
             raise VolflowError(
                 f"{self.table.label}, line {chunk['line'][bad[0]]}: {cells[bad[0]][:60]!r} in "
                 f"{self.table.name(self.roles[role])!r} is not a number with {self.decimal!r} as "
-                "its decimal mark. Correct or empty the cell, or set the `decimal` or `columns` hint."
+                "its decimal mark. Correct the cell, or set the `decimal` or `columns` hint."
             )
         if self.price_scale != 1 and role.removeprefix("call_").removeprefix("put_") in _SCALED:
             values = _divided(values, 1 / self.price_scale)
@@ -219,7 +225,7 @@ def _labels(cells: pl.Series, role: str) -> pl.Series:
     text = cells.cast(pl.String).str.strip_chars().alias(role)
     if role == "suspicious":
         return text.str.to_lowercase().is_in(["1", "true", "t", "yes"]).fill_null(False)
-    return text
+    return text.replace("", None)
 
 
 def understand(table: Table, kind: Kind, source: Source, day_first: bool | None = None) -> Reading:

@@ -8,9 +8,9 @@ import polars as pl
 Order = Literal["dmy", "mdy", "ymd"]
 
 _MONTH_NAMES = (
-    "jan ene gen jän янв|feb fév fev фев|mar mär mrz maa mrt мар|apr avr abr апр|may mai mag mei май "
-    "мая|jun juin giu июн|jul juil lug июл|aug aoû aou ago авг|sep set сен|oct okt out ott окт|"
-    "nov ноя|dec déc dez dic дек"
+    "jan ene gen jän янв|feb fév fev фев|mar mär mrz maa mrt мар|apr avr abr апр|"
+    "may mai mag mei май мая|jun juin giu июн|jul juil lug июл|aug aoû aou ago авг|"
+    "sep set сен|oct okt out ott окт|nov ноя|dec déc dez dic дек"
 )
 MONTHS = {
     name: number
@@ -21,7 +21,7 @@ MONTHS = {
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6}
 ZONE_HOURS |= {"pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 
-_MONTH = f"(?:{'|'.join(MONTHS)})[a-zà-ÿа-я]{{0,7}}"  # noqa: RUF001
+_MONTH = f"(?:{'|'.join(MONTHS)})[a-zà-ÿа-я]{{0,7}}"
 _GAP = r"(?:st|nd|rd|th)?(?: de |[-/., 年月]{1,2})"
 DATE = (
     rf"(?:(?P<a>[0-9]{{4}}|[0-9]{{1,2}}|{_MONTH}){_GAP}(?P<b>[0-9]{{1,2}}|{_MONTH}){_GAP}"
@@ -31,7 +31,8 @@ DATE = (
 )
 CLOCK = (
     r"(?P<hour>[0-9]{1,2})[:.]?(?P<minute>[0-9]{2})"
-    r"(?:[:.]?(?P<second>[0-9]{2})(?:[.,: ]?(?P<fraction>[0-9]{1,9}))?)?(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?:[:.]?(?P<second>[0-9]{2})(?:[.,: ]?(?P<fraction>[0-9]{1,9}))?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
 )
 _ZONE = (
     r" ?(?P<zone>z|[a-z]{2,4}|[a-z]+/[a-z_/]+)?"
@@ -124,5 +125,5 @@ def strftime_of(cell: str, order: Order) -> str | None:
         if found[group]:
             pattern += cell[position : found.start(group)] + code
             position = found.end(group)
-    pattern = re.sub(r"\.%(\d?)f", r"%.\1f", pattern)
+    pattern = pattern.replace(".%f", "%.f")  # of fixed width, ".%3f" is six times as fast as "%.3f"
     return None if "%f" in pattern else pattern + cell[position:]

@@ -37,7 +37,7 @@ class StampStyle:
         }.get(self.form, self.form)
 
     def parse(self, cells: pl.Series) -> pl.DataFrame:
-        """Return `local`, null where a cell is not a stamp, and `offset`, null where it has none."""
+        """Return `local`, null where a cell is no stamp, and `offset`, null where it has none."""
         column = pl.col("cell")
         offset: int | None = None
         if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
@@ -152,8 +152,8 @@ def detect_style(
     """Find the style from the sample, reading the whole column only if that leaves it open."""
     if sample.dtype.is_temporal():
         return StampStyle()
-    if hint in _COUNTS:
-        return StampStyle(hint)
+    if hint in _COUNTS or hint == "%s":
+        return StampStyle("epoch" if hint == "%s" else hint)
     cells = [cell for cell in sample.cast(pl.String).drop_nulls().head(200) if cell.strip()]
     matches = [found for cell in cells if (found := grammar.match(cell))]
     if hint:

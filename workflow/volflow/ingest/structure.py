@@ -84,7 +84,8 @@ def find_structure(rows: Sequence[Row]) -> Structure | None:
     shape = _shape([kind for kind in kinds[start:] if kind.strip("TE")])
     above = list(rows[:start])
     names = _names(above, shape, rows[start : start + 2])
-    return Structure(start, shape.ljust(len(names), "E"), names, above)
+    shape = shape.ljust(len(names), "E")[: len(names)] if names else shape
+    return Structure(start, shape, names, above)
 
 
 def _all_but_key(kind: str, shape: str, key: int) -> bool:
@@ -106,7 +107,10 @@ def _names(above: list[Row], shape: str, first_rows: Sequence[Row]) -> list[str]
 
     def is_header(row: Row) -> bool:
         words = [cell for cell in row if classify(cell) == "T"]
-        return len(row) > 1 and (any(map(is_known, words)) or len(words) >= max(filled - 1, 1))
+        known = sum(map(is_known, words))
+        if len(row) < max(len(shape) - 1, 2):
+            return known > 1
+        return known > 0 or len(words) >= max(filled - 1, 1)
 
     candidates = [row for row in reversed(above) if is_header(row)][:4]
     if not candidates:

@@ -57,6 +57,7 @@ def _has_value(columns: list[str]) -> pl.Expr:
 
 def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterator[pl.DataFrame]:
     vendor, label = reading.vendor, reading.table.label
+    _check_stamps(reading, zone, findings)
     clock = Clock(
         stamp_zone(reading, zone) or "UTC",
         None if reading.source.timezone else vendor.clock_change,
@@ -84,6 +85,21 @@ def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterato
         if vendor.one_sided and reading.kind == "quotes":
             rows, standing = _both_sides(rows, standing)
         yield findings.keep(rows, pl.any_horizontal(pl.col(priced).is_not_null()), "no_value")
+
+
+def _check_stamps(reading: Reading, zone: str | None, findings: Findings) -> None:
+    label, stamps = reading.table.label, reading.sample_stamps().drop_nulls()
+    if stamps.n_unique() > 1 and (stamps == stamps.dt.truncate("1d")).all():
+        raise VolflowError(
+            f"{label} has dates but no times of day. List it under `daily`, not `{reading.kind}`, "
+            "or name its column of times with `columns: {time: ...}`."
+        )
+    stated = reading.source.timezone or reading.named_zone() or reading.has_offsets()
+    if not stated and (name := reading.zone_label()):
+        findings.warn(
+            f"{label}: {name.upper()} does not name one zone, so the stamps are taken to be in "
+            f"{stamp_zone(reading, zone) or 'UTC'}. Set `timezone` on the source."
+        )
 
 
 def _both_sides(

@@ -1,4 +1,4 @@
-"""The columns derived from daily prices and returns. Each uses its own day and earlier ones only."""
+"""The columns derived from daily prices and returns. None uses a later day."""
 
 from collections.abc import Callable
 
@@ -93,7 +93,7 @@ def _from_ranges(have: set[str]) -> list[pl.Expr]:
 
 
 def _from_bars(days: pl.DataFrame) -> dict[str, Floats]:
-    # Chain the bars across splits and futures rolls, forwards, so that earlier days stay as they are.
+    # Chain the bars across splits and futures rolls, forwards, so that earlier days never change.
     start = pl.coalesce(
         name for name in ("previous_close", "open", "close") if name in days.columns
     )

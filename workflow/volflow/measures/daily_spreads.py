@@ -16,7 +16,7 @@ def mean_present(values: Floats) -> Floats:
 
 
 def roll(changes: Floats) -> Floats:
-    """2 sqrt(-cov(d_t, d_(t-1))) in the units of the changes d; zero if the covariance is not < 0."""
+    """2 sqrt(-cov(d_t, d_(t-1))) in the units of the changes d, or 0 if cov is not negative."""
     now, before = changes[..., 1:], changes[..., :-1]
     now = now - now.mean(axis=-1, keepdims=True)
     before = before - before.mean(axis=-1, keepdims=True)

@@ -11,7 +11,7 @@ from volflow.config.daily import FROM_CLOSE, FROM_RETURNS, DailyRules
 from volflow.config.sources import PRICES, REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest import daily_warnings
-from volflow.ingest.days import clean_days, one_per_day, within_dates
+from volflow.ingest.days import clean_days, close_before, one_per_day, within_dates
 from volflow.ingest.findings import Findings
 from volflow.ingest.manifest import Ingested
 from volflow.measures.daily_columns import derive
@@ -45,7 +45,14 @@ def assemble(
     session_only = list(_SESSION_ONLY)
     days = None
     if daily := inputs.get("daily"):
-        days = clean_days(daily.scan().collect(), daily.source.path, rules, findings["daily"])
+        rows = daily.scan().collect()
+        days = clean_days(rows, daily.source.path, rules, findings["daily"])
+        if "close" in days.columns:
+            previous = pl.col("close").forward_fill()
+            opening = close_before(rows, days["date"][0])
+            days = days.with_columns(
+                previous_close=previous.shift(fill_value=pl.lit(opening, pl.Float64))
+            )
         general.warnings += daily_warnings.units(days, daily.source)
         if "iv" in days.columns:
             general.warnings += daily_warnings.volatility_units(days["iv"], "daily")
@@ -140,10 +147,9 @@ def _with_previous_close(days: pl.DataFrame, rules: DailyRules, findings: Findin
     previous = days["close"].forward_fill().shift()
     if "previous_close" in days.columns:
         previous = days["previous_close"].clone()
-        previous[0] = None
     for day, ratio in rules.splits.items():
         row = int((days["date"] < day).sum())
-        if 0 < row < days.height and previous[row] is not None:
+        if day >= days["date"][0] and row < days.height and previous[row] is not None:
             previous[row] = previous[row] / ratio
         else:
             findings.warn(f"The split on {day} has no price before or after it, so has no effect.")
