@@ -39,6 +39,8 @@ SPELLINGS = {
     "epoch": "time,close\n1704931200,1948\n1705017600,295.13\n1705276800,1950.5\n",
     "offsets": PLAIN.replace(",1", " 00:00:00+09:00,1").replace(",2", " 00:00:00-05:00,2"),
     "pandas levels": "Price,Close\nTicker,GLD\nDate,\n" + PLAIN.partition("\n")[2],
+    "empty adjusted close": PLAIN.replace("Close", "Close,Adj Close"),
+    "dividend row": PLAIN + "2024-01-15,0.24 Dividend\n",
     "old mac": PLAIN.replace("\n", "\r"),
     "same row twice": PLAIN + "2024-01-12,295.130\n",
 }

@@ -78,6 +78,8 @@ def assign_roles(table: Table, kind: Kind, source: Source, vendor: Vendor | None
         if roles["close"] == found.get("adjusted_close") and "close" in found:
             roles["adjusted_close"], roles["close"] = roles["close"], found["close"]
         found.pop("adjusted_close", None)
+    if "adjusted_close" in found and table.structure.shape[found["adjusted_close"]] == "E":
+        del found["adjusted_close"]
     taken = set(roles.values())
     roles |= {r: at for r, at in found.items() if r not in hinted and at not in taken}
     if "return" not in hinted and {"close", "adjusted_close"} & roles.keys():

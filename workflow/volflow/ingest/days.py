@@ -9,7 +9,6 @@ from volflow.config.sources import PRICES, REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings, listed
 
-
 LONGEST_BREAK = 12
 """The most calendar days between rows that holidays can explain."""
 

@@ -13,6 +13,7 @@ from volflow.errors import VolflowError
 from volflow.ingest import text
 from volflow.ingest.containers import Member
 from volflow.ingest.structure import Row, Table, as_frame, classify, find_structure
+from volflow.ingest.vocabulary import is_known
 
 BLOCK_BYTES = 1 << 24
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 18, 2000
@@ -57,20 +58,18 @@ def open_delimited(member: Member, encoding: str | None) -> Table:
 
 
 def _separator(lines: list[str]) -> str:
-    """The first separator that cuts most lines into two or more dates and numbers."""
-    tail = [line.strip("\r")[:2000] for line in lines[:200] if line.strip()][-20:]
+    """The first separator that cuts most lines into two or more dates, numbers or known names."""
+    filled = [line.replace("\r", "")[:2000] for line in lines[:200] if line.strip()]
+    examined = filled[:5] + filled[5:][-20:]
 
     def score(separator: str) -> int:
-        cut = (next(csv.reader([line.replace("\r", "")], delimiter=separator)) for line in tail)
-        typed = (sum(classify(cell) in "DCN" for cell in row) for row in cut if len(row) > 1)
-        return sum(min(count, 2) for count in typed)
+        cut = (next(csv.reader([line], delimiter=separator)) for line in examined)
+        telling = (sum(classify(cell) in "DCN" or is_known(cell) for cell in row) for row in cut)
+        return sum(count > 1 for count in telling)
 
-    scores = {separator: score(separator) for separator in _SEPARATORS}
-    marks = {separator: each for separator, each in scores.items() if separator != " "}
-    best = max(marks, key=lambda separator: marks[separator])
-    # A date and its time are two cells to a space, so that must do much better to be chosen.
-    spaced = not marks[best] or scores[" "] > 1.5 * marks[best]
-    return " " if spaced and scores[" "] and best in ",\t" else best
+    best = max("\t;|,", key=score)
+    # To a space, a date and its time are two cells, so spaces are the last resort.
+    return " " if score(best) == 0 and score(" ") else best
 
 
 def _split(lines: str, separator: str, label: str, before: int = 0) -> tuple[list[Row], list[int]]:

@@ -3,19 +3,16 @@
 import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 import polars as pl
-from pydantic import BaseModel, ValidationError
 
-from volflow.config.base import KeyProblem
+from volflow.config.problems import validated
 from volflow.config.sources import Kind, Source
 from volflow.errors import VolflowError, suggest
 from volflow.ingest.days import adjusted, one_per_day
 from volflow.ingest.kinds import guess_kind
 from volflow.ingest.parts import ingest
-
-Settings = TypeVar("Settings", bound=BaseModel)
 
 
 def read_file(path: str | Path, kind: Kind | None = None, **hints: Any) -> pl.DataFrame:
@@ -25,7 +22,7 @@ def read_file(path: str | Path, kind: Kind | None = None, **hints: Any) -> pl.Da
     are those of a source in the config. Intraday rows have a `time` in UTC: pass `timezone` if
     the file's stamps are local and carry no offset. Other rows have a `date`.
     """
-    source = validated(Source, {"path": str(path), **hints})
+    source: Source = validated(Source, {"path": str(path), **hints}, "A hint")
     if kind not in (None, *get_args(Kind)):
         raise VolflowError(f"{kind!r} is not a kind of source. {suggest(kind, get_args(Kind))}")
     kind = kind or guess_kind(source.files()[0], source)
@@ -39,14 +36,3 @@ def read_file(path: str | Path, kind: Kind | None = None, **hints: Any) -> pl.Da
     for sentence in findings.warnings:
         warnings.warn(sentence, stacklevel=2)
     return rows.sort(rows.columns[0], maintain_order=True)
-
-
-def validated(model: type[Settings], given: dict[str, Any]) -> Settings:
-    """Check keyword arguments as a section of the config."""
-    try:
-        return model.model_validate(given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        cause = first.get("ctx", {}).get("error")
-        place = (*first["loc"], *([cause.key] if isinstance(cause, KeyProblem) else []))
-        raise VolflowError(f"{'.'.join(map(str, place))}: {cause or first['msg']}") from None

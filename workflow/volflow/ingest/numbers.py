@@ -27,7 +27,10 @@ def _bare(cell: str) -> str:
 
 
 def is_missing(text: pl.Expr) -> pl.Expr:
-    return text.str.strip_chars().str.to_lowercase().is_in(sorted(MISSING)).fill_null(True)
+    """Whether a cell is a mark for no value, or announces a dividend or split in place of one."""
+    lower = text.str.strip_chars().str.to_lowercase()
+    event = lower.str.contains(r" (dividend|stock splits?)$")
+    return (lower.is_in(sorted(MISSING)) | event).fill_null(True)
 
 
 def decimal_mark(prices: pl.Series, counts: pl.Series, label: str) -> str:

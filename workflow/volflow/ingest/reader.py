@@ -28,6 +28,7 @@ from volflow.ingest.structure import Table
 from volflow.ingest.tables import open_tables
 
 _SCALED = (*PRICES, "adjusted_close", "price", "bid", "ask", "value", "strike")
+_ZONE_WORDS = {"utc": "UTC", "gmt": "UTC", "cet": "CET", "eet": "EET", "et": "America/New_York"}
 _COUNTS = ("volume", "size", "n_trades", "n_returns", "correction")
 
 
@@ -73,10 +74,9 @@ class Reading:
         name = self.zone_label()
         if "/" in name:
             return next((zone for zone in available_timezones() if zone.lower() == name), None)
-        header = self.table.name(self.roles["date"])
-        if re.search(r"(?i)(?<![a-z])(utc|gmt)(?![-+a-z\d])", header):
-            return "UTC"
-        return {"et": "America/New_York", "ct": "America/Chicago"}.get(name)
+        header = self.table.name(self.roles["date"]).lower()
+        words = [name] if name else re.findall(r"[a-z]+(?![-+a-z\d])", header)
+        return next((_ZONE_WORDS[word] for word in words if word in _ZONE_WORDS), None)
 
     def sample_stamps(self) -> pl.Series:
         return self.style.parse(self._stamp_cells(self.table.sample))["local"]

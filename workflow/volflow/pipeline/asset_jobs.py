@@ -1,5 +1,7 @@
 """The jobs that turn an asset's files into its daily table, and what can be known before them."""
 
+import hashlib
+import re
 from pathlib import Path
 
 from volflow.config.assets import Asset
@@ -96,15 +98,42 @@ def export_demo(name: str) -> str:
     return job("export_demo", name=name, path=DEMO_FOLDER / f"{name}.csv")
 
 
+def _can_be_input(path: Path) -> bool:
+    """Snakemake takes {this} in a path for a wildcard, and has no way to escape it."""
+    return not re.search(r"\{.*\}", str(path))
+
+
 def ingest_inputs(asset: Asset, key: str) -> list[str]:
-    return [str(path) for path in _files(asset.sources()[key][1])]
+    return [str(path) for path in _files(asset.sources()[key][1]) if _can_be_input(path)]
+
+
+def _state(source: Source) -> str:
+    """A digest of the changes that Snakemake would miss.
+
+    Those are any change to a file that cannot be an input, and a file replaced by one of another
+    size with an older time, as unpacking an archive does.
+    """
+    if _is_generated(source):
+        return ""
+    states = [
+        (str(path), path.stat().st_size, _can_be_input(path) or path.stat().st_mtime_ns)
+        for path in source.files()
+    ]
+    return hashlib.sha256(ascii(states).encode()).hexdigest()[:16]
 
 
 def ingest(name: str, asset: Asset, key: str) -> str:
     kind, source = asset.sources()[key]
-    zone = asset.zone if kind in INTRADAY_KINDS else None
-    code = fingerprint("volflow.ingest.parts")
-    return job("ingest", asset=name, key=key, kind=kind, source=source, zone=zone, code=code)
+    return job(
+        "ingest",
+        asset=name,
+        key=key,
+        kind=kind,
+        source=source,
+        zone=asset.zone if kind in INTRADAY_KINDS else None,
+        code=fingerprint("volflow.ingest.parts"),
+        state=_state(source),
+    )
 
 
 def implied(name: str) -> str:

@@ -6,7 +6,15 @@ from volflow.layout import Layout
 
 
 def run(
-    results: Layout, asset: str, key: str, kind: Kind, source: Source, zone: str | None, code: str
+    results: Layout,
+    asset: str,
+    key: str,
+    kind: Kind,
+    source: Source,
+    zone: str | None,
+    code: str,
+    state: str = "",
 ) -> None:
+    """`state` is unused here: it is in the job's text so that the job reruns when it changes."""
     data = ingest(kind, source, zone, results.work(asset, f"{key}.parts"), code)
     data.save(results.work(asset, f"{key}.json"))
