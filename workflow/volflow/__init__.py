@@ -1,1 +1,33 @@
-"""Volatility research, from prices to forecast comparisons."""
+"""Volatility research, from prices to forecast comparisons.
+
+The names in `__all__` are the Python API, and will keep working. Every module is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from volflow.backtest.notebook import run_backtest
+    from volflow.errors import VolflowError
+    from volflow.ingest.frames import read_file
+    from volflow.project import snakefile
+
+__all__ = ["VolflowError", "read_file", "run_backtest", "snakefile"]
+
+# Loaded on first use, because the Snakefile and every job import this package.
+_HOMES = {
+    "VolflowError": "errors",
+    "read_file": "ingest.frames",
+    "run_backtest": "backtest.notebook",
+    "snakefile": "project",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'volflow' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"volflow.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -97,7 +97,8 @@ def model_rows(daily: pl.DataFrame, settings: ModelSettings) -> pl.DataFrame:
     for name in settings.inputs:
         if not daily[name].dtype.is_numeric():
             raise VolflowError(f"the daily column '{name}' is not numeric. Choose another.")
-    return daily.filter(pl.col(name).is_finite() for name in settings.inputs)
+    present = [pl.col(name).is_finite() for name in settings.inputs]
+    return daily.filter(*present, *(pl.col(name) > 0 for name in settings.positive))
 
 
 def _seeds(seed: int, first: Dates, last: Dates) -> Ints:

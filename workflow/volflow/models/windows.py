@@ -26,8 +26,8 @@ class Windows:
         self._columns = columns
         self._start = start
         self._stop = stop
-        self.lengths = stop - start
-        self.offsets = np.cumsum(self.lengths) - self.lengths
+        self.lengths: Ints = stop - start
+        self.offsets: Ints = np.cumsum(self.lengths) - self.lengths
         self.seeds = seeds
         """For stochastic models: one per window, fixed by the config's seed and its dates."""
 
@@ -40,7 +40,9 @@ class Windows:
     @cached_property
     def positions(self) -> Ints:
         """The position of each flat value within its window, from 0."""
-        return np.arange(self.lengths.sum()) - np.repeat(self.offsets, self.lengths)
+        return np.arange(int(self.lengths.sum()), dtype=np.int64) - np.repeat(
+            self.offsets, self.lengths
+        )
 
     def each(self, column: str) -> Iterator[Floats]:
         """Yield the column's rows in each window, as read-only views."""

@@ -48,12 +48,13 @@ def _continue(
 ) -> Floats:
     direction = solve(curvature, slope, free)
     result = step + direction
-    (stopped,) = ((result < below) | (result > above)).any(axis=0).nonzero()
+    stopped = np.flatnonzero(((result < below) | (result > above)).any(axis=0))
     if stopped.size:
-        curvature, slope, below, above, step, free, direction = (
+        curvature, slope, below, above, step, direction = (
             each.take(stopped, axis=-1)
-            for each in (curvature, slope, below, above, step, free, direction)
+            for each in (curvature, slope, below, above, step, direction)
         )
+        free = free[:, stopped]
         wall = np.where(direction > 0, above, below)
         room = np.divide(wall - step, direction, out=np.ones_like(step), where=direction != 0)
         reach = room.min(axis=0)
@@ -66,7 +67,7 @@ def _continue(
 
 def times(matrix: Floats, vector: Floats) -> Floats:
     """Multiply (k, k, n) by (k, n), adding in an order that does not depend on n."""
-    product = matrix[:, 0] * vector[0]
+    product: Floats = matrix[:, 0] * vector[0]
     for i in range(1, len(vector)):
         product += matrix[:, i] * vector[i]
     return product

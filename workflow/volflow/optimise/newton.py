@@ -47,7 +47,7 @@ class _Climbs(NamedTuple):
     stride: Floats  # the share of the full step to try next
 
     def keep(self, which: Bools) -> "_Climbs":
-        return _Climbs(*(field.compress(which, axis=-1) for field in self))  # type: ignore[arg-type]
+        return _Climbs(*(field.compress(which, axis=-1) for field in self))
 
 
 def maximise(

@@ -56,4 +56,5 @@ def legend_height(entries: int) -> float:
 
 def annualised(variance: Floats) -> Floats:
     """A daily variance as a volatility, in percent a year."""
-    return 100 * np.sqrt(TRADING_DAYS * np.maximum(variance, 0))
+    percent: Floats = 100 * np.sqrt(TRADING_DAYS * np.maximum(variance, 0))
+    return percent

@@ -30,6 +30,11 @@ class ModelSettings(Section):
         return (self.observed,)
 
     @property
+    def positive(self) -> tuple[str, ...]:
+        """The inputs whose logarithm it takes. A day on which one is not positive is no row."""
+        return ()
+
+    @property
     def min_rows(self) -> int:
         """The shortest window that can be fitted."""
         return 1

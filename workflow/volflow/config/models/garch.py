@@ -56,3 +56,11 @@ class Egarch(GarchFamily):
 
     implementation = "volflow.models.egarch"
     kind: Literal["egarch"] = "egarch"
+
+    @property
+    def one_step_only(self) -> str | None:
+        if self.dist in ("t", "skewt"):
+            return (
+                f"with `dist: {self.dist}` later variances have no finite mean (use normal or ged)"
+            )
+        return super().one_step_only

@@ -26,9 +26,6 @@ from volflow.models.likelihood.returns import (
 from volflow.models.protocol import Fits, Forecasts
 from volflow.models.windows import Windows
 
-BELOW_ONE = 1 - 1e-8
-"""The greatest persistence of a stationary model."""
-
 
 @dataclass(frozen=True)
 class Variance(ABC):
@@ -132,7 +129,7 @@ def fit(equation: Variance, settings: GarchFamily, windows: Windows) -> Fits:
     def report(p: Named) -> Named:
         return _in_units(model, settings, p, held)
 
-    others = {**scaled.mean_start, **dict.fromkeys(model.regressors, 0.0)}
+    others: Named = {**scaled.mean_start, **dict.fromkeys(model.regressors, 0.0)}
     starts = [[{**others, **start} for start in group] for group in equation.starts()]
     found = estimate(model, density, sample, starts, report, usable)
     loglik = found.loglik - sample.days * np.log(held["scale"])

@@ -164,7 +164,9 @@ def run_tile(
     points = lanes[: len(names)]
     p, c = jax.vmap(unpack, 1)(points)
     known = {name: values[window] for name, values in known.items()}
-    totals = jax.jit(partial(_sweep, recursion, density, order))(p, c, known, rows, first, days)
+    totals: Totals = jax.jit(partial(_sweep, recursion, density, order))(
+        p, c, known, rows, first, days
+    )
     # Asks XLA to emit the loop as one function, not as a call per operation per day. It is a
     # hint: without it the results are the same, and a pass is several times slower.
     totals = set_xla_metadata(totals, xla_cpu_small_call="true", inlineable="false")

@@ -9,6 +9,11 @@ Scalar = Any  # a traced JAX scalar inside the kernel; a NumPy array over window
 Named = Mapping[str, Scalar]
 Bounds = Mapping[str, tuple[float, float]]
 
+BELOW_ONE = 1 - 1e-8
+"""The greatest persistence of a stationary model."""
+LOG_LIMIT = 30.0
+"""How far a log variance may stray from 0, so that a wild trial point cannot overflow."""
+
 
 class Day(NamedTuple):
     """One step of a recursion."""

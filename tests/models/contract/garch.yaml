@@ -1,0 +1,3 @@
+- {}
+- {mean: ar1, squeeze: 2.5, stationary: false, init: backcast}
+- {mean: zero, dist: ged, exog: [rv]}

@@ -1,0 +1,55 @@
+"""Likelihood models that join daily returns with a realised measure."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from volflow.config.base import KeyProblem
+from volflow.config.models.base import ModelSettings
+
+
+class WithMeasure(ModelSettings):
+    target: str = "variance"
+    """`variance` (of `return`), or the same column as `measure`."""
+    measure: str = "rv"
+    """The daily column of the realised measure."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return ("return", self.measure)
+
+    @property
+    def min_rows(self) -> int:
+        return 30
+
+    @model_validator(mode="after")
+    def _check_target(self) -> Self:
+        if self.measure == "return":
+            raise KeyProblem("measure", "must be a measure of variance, such as rv.")
+        if self.target not in ("variance", self.measure):
+            raise KeyProblem(
+                "target",
+                f"must be variance or the model's measure ({self.measure}). To forecast "
+                f"{self.target}, set `measure: {self.target}` too.",
+            )
+        return self
+
+
+class Heavy(WithMeasure):
+    """HEAVY: yesterday's realised measure drives both the return variance and itself."""
+
+    implementation = "volflow.models.heavy"
+    kind: Literal["heavy"] = "heavy"
+
+
+class RealisedGarch(WithMeasure):
+    """Log-linear Realized GARCH, with its measurement equation."""
+
+    implementation = "volflow.models.realised_garch"
+    kind: Literal["realised_garch"] = "realised_garch"
+    measure_lags: Literal[1, 2] = 1
+    """Lags of the measure in the variance equation."""
+
+    @property
+    def positive(self) -> tuple[str, ...]:
+        return (self.measure,)
