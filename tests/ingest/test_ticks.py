@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import time
 import zipfile
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -72,8 +73,6 @@ def test_winter_and_summer_whatever_the_host_zone(read, monkeypatch, host):
 @pytest.mark.parametrize("block", [30, 1 << 20])
 @pytest.mark.parametrize("minutes", [30, 60])
 def test_a_repeated_hour_keeps_both_passes(read, monkeypatch, direction, block, minutes):
-    from zoneinfo import ZoneInfo
-
     monkeypatch.setattr(delimited, "BLOCK_BYTES", block)
     start = dt.datetime(2023, 11, 5, 3, tzinfo=dt.UTC)
     truth = [(start + dt.timedelta(minutes=minutes * n), float(n + 1)) for n in range(10)]
@@ -152,7 +151,10 @@ def test_layouts_are_recognised_by_shape_or_header(read, rows, expected):
 
 
 def test_filter_scale_and_tick_fields(read):
-    rows = "DT,EX,COND,SIZE,PRICE,CORR\n2024-01-15 09:30:00,P,,1,100,0\n2024-01-15 09:30:01,N,F I,2,15780,1\n"
+    rows = (
+        "DT,EX,COND,SIZE,PRICE,CORR\n"
+        "2024-01-15 09:30:00,P,,1,100,0\n2024-01-15 09:30:01,N,F I,2,15780,1\n"
+    )
     table = read(rows, filter={"EX": ["N", "Q"]}, price_scale=0.01)
     assert table.drop("time").to_dicts() == [
         {"price": 157.8, "size": 2, "correction": 1, "exchange": "N", "condition": "F I"}

@@ -1,6 +1,7 @@
 import datetime as dt
 import math
 import statistics
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -45,7 +46,7 @@ def test_columns_against_plain_loops(build):
     daily = build(given)
     table, last = daily.table, daily.table.row(-1, named=True)
     close, volume = given["close"].to_list(), given["volume"].to_list()
-    returns = [math.log(b / a) for a, b in zip(close, close[1:], strict=False)]
+    returns = [math.log(b / a) for a, b in pairwise(close)]
 
     def roll(changes):
         windows = [changes[end - 21 : end] for end in range(len(changes) - 20, len(changes) + 1)]

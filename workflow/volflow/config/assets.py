@@ -51,10 +51,15 @@ class Asset(DailyRules, Intraday):
         for name in self.series:
             if name in ("date", *PRICES, *DERIVED) or (name == "iv" and self.options):
                 raise KeyProblem(f"series.{name}", "the daily table has this column. Rename it.")
-        for key, used, needs in (
-            ("stale_after_days", self.series, "series"),
-            ("nonpositive_prices", self.daily, "daily"),
+        # A time zone describes the asset even where no stamp needs it, so it is never refused.
+        intraday_keys = [key for key in Intraday.model_fields if key != "timezone"]
+        for keys, used, needs in (
+            (["stale_after_days"], self.series, "`series`"),
+            (["nonpositive_prices"], self.daily, "`daily`"),
+            (intraday_keys, self.intraday_kinds(), "`bars`, `trades` or `quotes`"),
         ):
-            if not used and getattr(self, key) != DailyRules.model_fields[key].default:
-                raise KeyProblem(key, f"has no effect without `{needs}`. Remove it.")
+            for key in keys:
+                default = Asset.model_fields[key].get_default(call_default_factory=True)
+                if not used and getattr(self, key) != default:
+                    raise KeyProblem(key, f"has no effect without {needs}. Remove it.")
         return self

@@ -1,0 +1,38 @@
+"""An asset's daily table in one call, for notebooks."""
+
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import polars as pl
+
+from volflow.config.assets import Asset
+from volflow.config.problems import validated
+from volflow.errors import VolflowError
+from volflow.ingest.parts import ingest
+from volflow.measures.daily_table import Noted, assemble
+
+
+def daily_table(**settings: Any) -> pl.DataFrame:
+    """Return the table that a run would write to `results/daily/`, and keep no file.
+
+    `settings` are the keys of an asset in the config, as in `daily_table(daily="wti.csv")`.
+    """
+    asset: Asset = validated(Asset, settings, "The asset")
+    with TemporaryDirectory() as folder:
+        inputs = {
+            key: ingest(kind, source, asset.zone, Path(folder, key))
+            for key, (kind, source) in asset.sources().items()
+        }
+        measured: list[Noted] = []
+        if asset.intraday_kinds():
+            raise VolflowError("Bars, trades and quotes need a run of the workflow.")
+        if asset.options:
+            from volflow.measures.implied import implied_volatility  # it imports scipy
+
+            measured.append(implied_volatility(inputs["options"]))
+        daily = assemble(asset.daily_rules(), inputs, measured)
+    for sentence in daily.notes["warnings"]:
+        warnings.warn(sentence, stacklevel=2)
+    return daily.table
