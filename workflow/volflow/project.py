@@ -11,6 +11,12 @@ import volflow
 
 
 include: volflow.snakefile()
+
+
+rule default:
+    default_target: True
+    input:
+        rules.all.input,
 '''
 
 

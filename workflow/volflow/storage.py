@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,6 +27,13 @@ def atomic(path: Path) -> Iterator[Path]:
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
+    except (OSError, pl.exceptions.PolarsError) as error:
+        # Neither kind names the file when a write fails, and polars gives the number as text.
+        quoted = re.search(r"os error (\d+)", str(error))
+        number = int(quoted[1]) if quoted else getattr(error, "errno", None)
+        if number is None or getattr(error, "filename", None):
+            raise
+        raise OSError(number, os.strerror(number), str(path)) from error
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import importlib
 import json
 import logging
@@ -55,7 +56,7 @@ def main() -> int:
     except VolflowError as error:
         log.error("\nvolflow: error: %s\n", error)
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "Free some disk space" if full else "Check the path and its permissions"
         log.error("\nvolflow: error: %s. %s, then run again.\n", error, remedy)
     except Exception:
@@ -67,4 +68,10 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    # Importing and unloading the numeric libraries is most of a small job. Rarer collections
+    # speed up the first, and with every output closed and on disk the second can be skipped.
+    gc.set_threshold(100_000)
+    status = main()
+    logging.shutdown()
+    sys.stdout.flush()
+    os._exit(status)

@@ -109,13 +109,15 @@ def _plots(
                 "t_ratios",
                 "t-ratios",
                 ratios,
-                "From sandwich standard errors; the dashed line is 1.96. Gaps are fits on a bound, and values beyond 100 lie off the scale.",
+                "From robust standard errors; the dashed line is 1.96. Gaps are fits on a bound, "
+                "and values beyond 100 lie off the scale.",
             ),
             (
                 "moments",
                 "Moment conditions",
                 moments,
-                "The moment exists where the line is below 1. For normal GARCH the conditions are alpha + beta and 3 alpha^2 + 2 alpha beta + beta^2.",
+                "The moment exists where the line is below 1. For normal GARCH the conditions are "
+                "alpha + beta and 3 alpha^2 + 2 alpha beta + beta^2.",
             ),
         ):
             if panels:

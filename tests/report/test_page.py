@@ -1,0 +1,59 @@
+import re
+import shutil
+import subprocess
+
+import polars as pl
+import pytest
+
+from volflow.report.blocks import Caution, Plot, Section, Table, Text
+from volflow.report.page import write_page
+from volflow.report.tables import number
+
+NASTY = r"<script>alert(1)</script> $\frac{ 50% & {{7*7}} a_b ~^ \input{x} [é] 日"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    frame = pl.DataFrame({NASTY: [NASTY, "[x]", "*"], "value": [-0.5, None, 1e-9]})
+    plot = Plot("p", NASTY, NASTY, lambda figure: figure.subplots().set_ylabel("$x^$"))
+    blocks = [Text(NASTY), Caution(NASTY), Table("t", NASTY, frame, {(0, "value")}), plot]
+    write_page(NASTY, [Section(NASTY, blocks), Section("Unused", [])], folder / "report.html")
+    return folder
+
+
+def test_the_page_is_self_contained_and_text_stays_text(folder):
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert "{{7*7}}" in page
+    assert "Unused" not in page
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page)
+    )
+
+
+def test_figures_and_tables_come_in_both_formats(folder):
+    assert (folder / "figures/p.png").read_bytes().startswith(b"\x89PNG")
+    assert (folder / "figures/p.pdf").read_bytes().startswith(b"%PDF")
+    assert pl.read_csv(folder / "tables/t.csv")[NASTY][0] == NASTY
+    latex = (folder / "tables/t.tex").read_text(encoding="utf-8")
+    assert r"\input" not in latex
+    assert r"50\% \&" in latex
+    assert r"\textbf{$-$0.5000}" in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_compiles(folder):
+    (folder / "all.tex").write_text(
+        r"\documentclass{article}\begin{document}\input{tables/t}\end{document}"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "all.tex"], cwd=folder, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout
+
+
+def test_numbers_keep_four_digits():
+    shown = [number(x) for x in (0, 0.000123456, 1.5, 12345.6, -3e-7, float("inf"))]
+    assert shown == ["0", "0.0001235", "1.500", "12,346", "-3.000e-07", "inf"]
