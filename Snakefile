@@ -7,6 +7,7 @@ min_version("9.27")
 
 include: "rules/common.smk"
 include: "rules/ingest.smk"
+include: "rules/measure.smk"
 include: "rules/daily.smk"
 include: "rules/forecast.smk"
 include: "rules/compare.smk"

@@ -1,0 +1,99 @@
+"""The cleaning rules of Barndorff-Nielsen, Hansen, Lunde and Shephard (2009), for one day.
+
+Each rule counts what it drops under a name that starts with its label in that paper.
+"""
+
+import numpy as np
+
+from volflow.arrays import Bools, Floats
+from volflow.ingest.findings import Findings
+from volflow.measures.intraday.outliers import outliers
+from volflow.measures.intraday.stream import Rows, take
+
+_WIDE_SPREAD = 50
+_ROUNDING = 1e-9  # relative: prices this close are equal
+_GROSS_MOVE = 1.5
+
+
+def drop(rows: Rows, unwanted: Bools, rule: str, findings: Findings) -> Rows:
+    count = int(np.count_nonzero(unwanted))
+    findings.count(rule, count)
+    return take(rows, ~unwanted) if count else rows
+
+
+def clean_quotes(rows: Rows, clean: bool, findings: Findings) -> Rows:
+    """Return time, bid and ask."""
+    rows = drop(rows, ~((rows["bid"] > 0) & (rows["ask"] > 0)), "P2_zero_price", findings)
+    if clean and "suspicious" in rows:
+        rows = drop(rows, rows["suspicious"], "flagged_by_vendor", findings)
+    rows = {name: rows[name] for name in ("time", "bid", "ask")}
+    if not clean:
+        return rows
+    rows = _merged(rows, ("bid", "ask"), "Q1_same_stamp", findings)
+    rows = drop(rows, rows["ask"] < rows["bid"], "Q2_negative_spread", findings)
+    spread = rows["ask"] - rows["bid"]
+    usual = np.median(spread) if len(spread) else 0.0
+    wide = spread > _WIDE_SPREAD * usual * (1 + _ROUNDING) if usual else np.zeros(len(spread), bool)
+    rows = drop(rows, wide, "Q3_wide_spread", findings)
+    return drop(rows, outliers(rows["bid"] + rows["ask"]), "Q4_outlier", findings)
+
+
+def clean_trades(rows: Rows, quotes: Rows | None, clean: bool, findings: Findings) -> Rows:
+    """Return time, price, size and count. A merged row keeps the size and count of all in it."""
+    rows = drop(rows, ~(rows["price"] > 0), "P2_zero_price", findings)
+    for column, rule in (
+        ("suspicious", "flagged_by_vendor"),
+        ("correction", "T1_corrected"),
+        ("condition", "T2_sale_condition"),
+    ):
+        if clean and column in rows:
+            rows = drop(rows, rows[column], rule, findings)
+    rows = {name: rows[name] for name in ("time", "price", "size")}
+    rows["count"] = np.ones(len(rows["time"]))
+    if not clean:
+        return rows
+    rows = _merged(rows, ("price",), "T3_same_stamp", findings)
+    if quotes and len(quotes["time"]):
+        standing = np.searchsorted(quotes["time"], rows["time"], side="right") - 1
+        bid, ask = quotes["bid"][standing], quotes["ask"][standing]
+        away = np.abs(rows["price"] - (bid + ask) / 2) > 1.5 * (ask - bid) + _ROUNDING * ask
+        rows = drop(rows, away & (standing >= 0), "T4_outside_quotes", findings)
+    return drop(rows, outliers(rows["price"]), "Q4_outlier", findings)
+
+
+def clean_bars(rows: Rows, clean: bool, findings: Findings) -> Rows:
+    """Bars are a vendor's cleaned ticks, so only repeats and gross misprints go."""
+    rows = drop(rows, ~(rows["close"] > 0) | (rows["open"] <= 0), "P2_zero_price", findings)
+    rows = drop(rows, np.diff(rows["time"], append=-1) == 0, "same_stamp", findings)
+    if not clean or len(rows["time"]) < 4:
+        return rows
+    ends = np.stack([np.where(np.isnan(rows["open"]), rows["close"], rows["open"]), rows["close"]])
+    gross = np.abs(np.log(ends / np.median(rows["close"]))) > np.log(_GROSS_MOVE)
+    if gross.any():
+        gross &= np.stack([outliers(each) for each in ends])
+    return drop(rows, gross.any(axis=0), "Q4_outlier", findings)
+
+
+def _merged(rows: Rows, medians: tuple[str, ...], rule: str, findings: Findings) -> Rows:
+    """Make one row of each stamp, with the median of these columns and the sum of the rest."""
+    time = rows["time"]
+    repeats = time[1:] == time[:-1]
+    findings.count(rule, int(np.count_nonzero(repeats)))
+    if not repeats.any():
+        return rows
+    starts = np.flatnonzero(np.append(True, ~repeats))
+    sizes = np.diff(starts, append=len(time))
+    crowded = np.flatnonzero(np.repeat(sizes > 2, sizes))  # one or two need no sorting
+
+    def median(values: Floats) -> Floats:
+        if len(crowded):
+            values = values.copy()
+            values[crowded] = values[crowded[np.lexsort((values[crowded], time[crowded]))]]
+        middle: Floats = (values[starts + (sizes - 1) // 2] + values[starts + sizes // 2]) / 2
+        return middle
+
+    return {"time": time[starts]} | {
+        name: median(values) if name in medians else np.add.reduceat(values, starts)
+        for name, values in rows.items()
+        if name != "time"
+    }

@@ -1,0 +1,150 @@
+"""Walk through an asset's sessions, giving each day's cleaned bars, trades and quotes."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from volflow.config.intraday import Cleaning
+from volflow.errors import VolflowError
+from volflow.ingest.findings import Findings, listed
+from volflow.ingest.manifest import Ingested
+from volflow.measures.intraday.cleaning import clean_bars, clean_quotes, clean_trades, drop
+from volflow.measures.intraday.sessions import SECOND, Session, sessions
+from volflow.measures.intraday.stream import Rows, Stream, take
+
+_PRIORITY = ("trades", "bars", "quotes")
+_NO_CONTRACT = 0
+# The share of rows that a rule may drop without a warning, where that is not a half.
+_ALARMING = {"P1_outside_session": 0.9} | dict.fromkeys(
+    ("Q1_same_stamp", "T3_same_stamp", "other_contract"), 1.0
+)
+
+
+@dataclass(frozen=True)
+class TradingDay:
+    session: Session
+    rows: Mapping[str, Rows]
+    """By kind of source, for those with rows left. Bars have `start`, and end at `time`."""
+    contract: int
+    others: Mapping[int, float]
+    """The last price of each futures contract that was passed over."""
+
+
+class TradingDays:
+    """Iterate once; `notes` then tells what was dropped."""
+
+    def __init__(self, sources: Mapping[str, Ingested], settings: Cleaning) -> None:
+        self._sources = {kind: sources[kind] for kind in _PRIORITY if kind in sources}
+        self._settings = settings
+        self._streams = {kind: Stream(data) for kind, data in self._sources.items()}
+        self._findings: dict[str, Findings] = defaultdict(Findings)
+        self.price_kind = next(iter(self._sources))
+        """The source that prices come from."""
+
+    def __iter__(self) -> Iterator[TradingDay]:
+        first = min(data.first for data in self._sources.values())
+        last = max(data.last for data in self._sources.values())
+        for session in sessions(self._settings, first, last):
+            raw = {kind: rows for kind in self._streams if (rows := self._read(kind, session))}
+            if raw and (day := self._cleaned(session, raw)).rows:
+                yield day
+        for kind, stream in self._streams.items():
+            data = self._sources[kind]
+            if stream.unread == data.rows:
+                raise VolflowError(
+                    f"{data.source.path}: no row lies in a session. Its stamps run from "
+                    f"{data.first:%Y-%m-%d %H:%M} to {data.last:%Y-%m-%d %H:%M} UTC. Check the "
+                    "asset's hours, and the source's `timezone`."
+                )
+
+    def _read(self, kind: str, session: Session) -> Rows | None:
+        stream, data = self._streams[kind], self._sources[kind]
+        if kind != "bars":
+            return stream.between(session.open, session.close - session.continuous)
+        closing = data.stamp == "close"
+        rows = stream.between(
+            session.open + closing, session.close - (session.continuous and not closing)
+        )
+        if rows is None:
+            return None
+        if np.isnan(rows["open"]).all():  # one price per stamp: points in time, not spans
+            return rows | {"start": rows["time"]}
+        length = round((data.bar_seconds or 0) * SECOND)
+        start = rows["time"] - closing * length
+        inside = start < session.close
+        stream.unread += int(np.count_nonzero(~inside))
+        spans = {
+            "start": np.maximum(start, session.open),
+            "time": np.minimum(start + length, session.close),
+        }
+        return take(rows | spans, inside) if inside.any() else None
+
+    def _cleaned(self, session: Session, raw: dict[str, Rows]) -> TradingDay:
+        clean, findings = self._settings.clean, self._findings
+        contract, others = _NO_CONTRACT, {}
+        if futures := [kind for kind, rows in raw.items() if "contract" in rows]:
+            contract, others = _most_traded(raw[futures[0]])
+            for kind in futures:
+                other = raw[kind]["contract"] != contract
+                raw[kind] = drop(raw[kind], other, "other_contract", findings[kind])
+        rows = {}
+        if "quotes" in raw:
+            rows["quotes"] = clean_quotes(raw["quotes"], clean, findings["quotes"])
+        if "trades" in raw:
+            rows["trades"] = clean_trades(
+                raw["trades"], rows.get("quotes"), clean, findings["trades"]
+            )
+        if "bars" in raw:
+            rows["bars"] = clean_bars(raw["bars"], clean, findings["bars"])
+        return TradingDay(
+            session, {k: r for k, r in rows.items() if len(r["time"])}, contract, others
+        )
+
+    def notes(self) -> dict[str, Any]:
+        dropped, warnings = [], []
+        for kind, stream in self._streams.items():
+            data = self._sources[kind]
+            counts = {"P1_outside_session": stream.unread} | self._findings[kind].dropped
+            dropped += [{"source": kind, "rule": r, "rows_dropped": n} for r, n in counts.items()]
+            warnings += [
+                f"{data.source.path}: rule {rule} dropped {count / data.rows:.0%} of the rows. "
+                "Check the source's `timezone` and `columns`, and the asset's hours."
+                for rule, count in counts.items()
+                if count > data.rows * _ALARMING.get(rule, 0.5)
+            ]
+            if len(stream.exchanges) > 1:
+                names = sorted(stream.exchanges)
+                warnings.append(
+                    f"{data.source.path} mixes exchanges ({listed(names)}), which adds noise. To "
+                    "keep one, give the source a `filter` on its exchange column."
+                )
+        return {"dropped": dropped, "warnings": warnings}
+
+
+def prices_of(rows: Rows) -> np.ndarray:
+    """Trade prices, closes of bars, or mid quotes."""
+    if "bid" in rows:
+        mid: np.ndarray = (rows["bid"] + rows["ask"]) / 2
+        return mid
+    return rows["price" if "price" in rows else "close"]
+
+
+def _most_traded(rows: Rows) -> tuple[int, dict[int, float]]:
+    """Choose the contract with the most volume, or without sizes the most rows."""
+    contracts, which = np.unique(rows["contract"], return_inverse=True)
+    sizes = np.nan_to_num(rows.get("size", rows.get("volume", np.zeros(len(which)))))
+    chosen = contracts[np.bincount(which, sizes if sizes.any() else None).argmax()]
+    prices = prices_of(rows)
+    sound = (np.minimum(rows["bid"], rows["ask"]) if "bid" in rows else prices) > 0
+    last = {
+        int(c): prices[sound & (which == i)][-5:] for i, c in enumerate(contracts) if c != chosen
+    }
+    # The latest price, unless it is a misprint among the last few.
+    return int(chosen), {
+        contract: float(few[-1] if abs(few[-1] / np.median(few) - 1) < 0.1 else np.median(few))
+        for contract, few in last.items()
+        if len(few)
+    }

@@ -1,0 +1,53 @@
+"""One day's prices in time, and their values on a grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from volflow.arrays import Floats, Ints
+from volflow.measures.intraday.days import prices_of
+from volflow.measures.intraday.sessions import Session
+from volflow.measures.intraday.stream import Rows
+
+
+@dataclass(frozen=True)
+class PricePath:
+    time: Ints
+    price: Floats
+    high: float
+    low: float
+
+    @classmethod
+    def of(cls, rows: Rows) -> "PricePath":
+        """Bars give the first one's open, then every close at its bar's end."""
+        time, price = rows["time"], prices_of(rows)
+        extremes = price
+        if "start" in rows:
+            if rows["open"][0] > 0:
+                time, price = np.append(rows["start"][0], time), np.append(rows["open"][0], price)
+            extremes = np.concatenate([price, rows["high"], rows["low"]])
+            extremes = extremes[extremes > 0]
+        return cls(time, price, float(extremes.max()), float(extremes.min()))
+
+    @cached_property
+    def logs(self) -> Floats:
+        return np.log(self.price)
+
+    @property
+    def span(self) -> int:
+        return int(self.time[-1] - self.time[0])
+
+    def on_grid(self, session: Session, step: int, whole: bool) -> tuple[int, Floats]:
+        """Return the number of the first grid point, and the log price at it and each later one.
+
+        Points lie `step` apart from the open. Each takes the last price at or before it, but the
+        first takes the day's first. Unless `whole`, only the points around the data are used.
+        """
+        start, end = (session.open, session.close) if whole else self.time[[0, -1]]
+        first, last = (start - session.open) // step, -((session.open - end) // step)
+        # Counting the ticks in each interval is linear, where a search per point is not.
+        interval = -((session.open - self.time) // step) - first
+        latest = np.bincount(interval, minlength=last - first + 1).cumsum() - 1
+        latest[0] = 0
+        return int(first), self.logs[np.maximum(latest, 0)]
