@@ -60,7 +60,7 @@ def run(
     rows = model_rows(daily, settings)
     dates = rows["date"].to_numpy()
     plan = schedule(window, dates, settings.lags)
-    columns = {name: rows[name].cast(pl.Float64).to_numpy() for name in settings.inputs}
+    columns = {column.name: column.to_physical().cast(pl.Float64).to_numpy() for column in rows}
     seeds = _seeds(seed, dates[plan.start], dates[plan.stop - 1])
     training = Windows(columns, plan.start, plan.stop, seeds)
     history = Windows(columns, plan.start[plan.fit], plan.origin + 1, seeds[plan.fit])
@@ -90,15 +90,19 @@ def run(
 
 
 def model_rows(daily: pl.DataFrame, settings: ModelSettings) -> pl.DataFrame:
-    """Return the days on which all of the model's inputs are present."""
+    """Return `date` and the model's inputs, on the days that have them all."""
     for name in ("date", *settings.inputs):
         if name not in daily.columns:
             raise VolflowError(f"there is no daily column '{name}'. {suggest(name, daily.columns)}")
-    for name in settings.inputs:
+    extras = [n for n in settings.optional if n in daily.columns and daily[n].is_not_null().any()]
+    names = [*settings.inputs, *extras]
+    for name in names:
         if not daily[name].dtype.is_numeric():
             raise VolflowError(f"the daily column '{name}' is not numeric. Choose another.")
-    present = [pl.col(name).is_finite() for name in settings.inputs]
-    return daily.filter(*present, *(pl.col(name) > 0 for name in settings.positive))
+    present = [pl.col(name).is_finite() for name in names]
+    return daily.select("date", *names).filter(
+        True, *present, *(pl.col(name) > 0 for name in settings.positive)
+    )
 
 
 def _seeds(seed: int, first: Dates, last: Dates) -> Ints:

@@ -34,6 +34,10 @@ class Windows:
     def __len__(self) -> int:
         return len(self.lengths)
 
+    def __contains__(self, column: str) -> bool:
+        """The columns are the model's inputs, and `date` in days since 1970."""
+        return column in self._columns
+
     def take(self, which: Ints | Bools) -> "Windows":
         return Windows(self._columns, self._start[which], self._stop[which], self.seeds[which])
 

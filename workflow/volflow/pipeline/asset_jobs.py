@@ -16,8 +16,8 @@ from volflow.config.daily import (
 from volflow.config.intraday import intraday_columns
 from volflow.config.sources import INTRADAY_KINDS, Source
 from volflow.errors import VolflowError
+from volflow.fingerprint import fingerprint
 from volflow.layout import Layout
-from volflow.pipeline.fingerprint import fingerprint
 from volflow.pipeline.job import job
 
 DEMO_FOLDER = Path("resources/demo")

@@ -42,10 +42,22 @@ def check_data(config: Config) -> None:
                     "Give the asset a source for it, or choose another column. "
                     f"{suggest(column, available - {'date'})}"
                 )
-    for model in {run[1] for run in config.runs()}:
-        for file in config.models[model].files:
+    _check_model_files(config)
+
+
+def _check_model_files(config: Config) -> None:
+    first_user: dict[tuple[str, Path], str] = {}
+    for asset, model in dict.fromkeys(run[:2] for run in config.runs()):
+        settings = config.models[model].for_asset(asset)
+        for file in settings.files:
             if not file.is_file():
                 raise VolflowError(
                     f"models.{model}: there is no file {file}. Paths are relative to the working "
                     "directory."
+                )
+            other = first_user.setdefault((model, file), asset)
+            if other != asset and not settings.inputs:
+                raise VolflowError(
+                    f"models.{model} would give assets '{other}' and '{asset}' the same forecasts, "
+                    f"from {file}. Put {{asset}} in its path."
                 )

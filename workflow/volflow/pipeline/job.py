@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pydantic_core import to_json
 
-from volflow.pipeline.fingerprint import fingerprint
+from volflow.fingerprint import fingerprint
 
 COMMAND = "{params.python} -m volflow.stages {params.job:q} --log {log:q} --threads {threads}"
 

@@ -18,12 +18,12 @@ def targets(results: Layout, config: Config) -> list[Path]:
 def forecast_inputs(
     results: Layout, config: Config, asset: str, model: str, window: str
 ) -> list[Path]:
-    settings = config.models[model]
+    settings = config.models[model].for_asset(asset)
     return [*(results.forecasts(asset, other, window) for other in settings.needs), *settings.files]
 
 
 def forecast(config: Config, asset: str, model: str, window: str) -> str:
-    settings = config.models[model]
+    settings = config.models[model].for_asset(asset)
     return job(
         "forecast",
         also_uses=settings.uses,

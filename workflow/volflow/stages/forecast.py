@@ -5,7 +5,7 @@ import sys
 
 from tqdm import tqdm
 
-from volflow import storage
+from volflow import cache, storage
 from volflow.backtest.run import run as backtest
 from volflow.config.kinds import AnyModel
 from volflow.config.windows import AnyWindow
@@ -34,7 +34,8 @@ def run(
             log.info("%d of %d fits done.", done, total)
 
         try:
-            made = backtest(daily, model, window, seed, progress, others)
+            with cache.kept_in(results.cache):
+                made = backtest(daily, model, window, seed, progress, others)
         except VolflowError as error:
             place = f"assets.{asset}, models.{model_name}, windows.{window_name}"
             raise VolflowError(f"{place}: {error}") from None

@@ -30,6 +30,11 @@ class ModelSettings(Section):
         return (self.observed,)
 
     @property
+    def optional(self) -> tuple[str, ...]:
+        """Daily columns that count as inputs if the asset has them."""
+        return ()
+
+    @property
     def positive(self) -> tuple[str, ...]:
         """The inputs whose logarithm it takes. A day on which one is not positive is no row."""
         return ()
@@ -58,6 +63,10 @@ class ModelSettings(Section):
     def uses(self) -> tuple[str, ...]:
         """The modules whose code decides its results, with all that they import."""
         return (self.implementation, type(self).__module__)
+
+    def for_asset(self, asset: str) -> Self:
+        """Fill in whatever depends on the asset's name."""
+        return self
 
     def resolved(self, models: Mapping[str, "ModelSettings"]) -> Self:
         """Fill in, and check, whatever depends on the config's other models."""

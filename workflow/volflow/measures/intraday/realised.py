@@ -43,15 +43,17 @@ def realised_table(
     finest = max(1, round(data.bar_seconds or 1)) if days.price_kind == "bars" else 1
     for step in settings.sampling:
         if seconds_of(step) < finest:
+            length = _in_words(finest)
             raise VolflowError(
-                f"`sampling` asks for {step}, but the bars of {data.source.path} are "
-                f"{_in_words(finest)} long. Set `sampling: [{_in_words(finest)}]`, or use finer data."
+                f"`sampling` asks for {step}, but the bars of {data.source.path} are {length} "
+                f"long. Set `sampling: [{length}]`, or use finer data."
             )
     measurer = _Measurer(settings.sampling, finest, days.price_kind)
     rows = [measurer.row(day) for day in days if days.price_kind in day.rows]
     if not rows:
         raise VolflowError(
-            f"{data.source.path}: cleaning left no price. Check its `columns`, or set `clean: false`."
+            f"{data.source.path}: cleaning left no price. Check its `columns`, or set "
+            "`clean: false`."
         )
     schema: dict[str, Any] = {"date": pl.Date, "flag": pl.String, "half_day": pl.Boolean}
     schema |= dict.fromkeys(("open", "high", "low", "close", "previous_close"), pl.Float64)
