@@ -9,9 +9,10 @@ import polars as pl
 
 from volflow.config.assets import Asset
 from volflow.config.problems import validated
-from volflow.errors import VolflowError
 from volflow.ingest.parts import ingest
 from volflow.measures.daily_table import Noted, assemble
+from volflow.measures.intraday.liquidity import liquidity_table
+from volflow.measures.intraday.realised import realised_table
 
 
 def daily_table(**settings: Any) -> pl.DataFrame:
@@ -26,8 +27,8 @@ def daily_table(**settings: Any) -> pl.DataFrame:
             for key, (kind, source) in asset.sources().items()
         }
         measured: list[Noted] = []
-        if asset.intraday_kinds():
-            raise VolflowError("Bars, trades and quotes need a run of the workflow.")
+        if ticks := {kind: inputs[kind] for kind in sorted(asset.intraday_kinds())}:
+            measured += [realised_table(ticks, asset), liquidity_table(ticks, asset)]
         if asset.options:
             from volflow.measures.implied import implied_volatility  # it imports scipy
 
