@@ -1,0 +1,3 @@
+- {}
+- {method: regression, warm_up: 10}
+- {method: inverse_loss, loss: qlike, warm_up: 10}

@@ -1,0 +1,1 @@
+- {path: simulated_forecasts.csv}

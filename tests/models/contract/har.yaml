@@ -1,0 +1,4 @@
+- {}
+- {log: true, leverage: true, variant: j}
+- {variant: q_full, weights: rq}
+- {variant: semi, weights: fitted, exog: [log(volume)], lags: [1, 10]}

@@ -1,0 +1,1 @@
+- {file: own_model.py}

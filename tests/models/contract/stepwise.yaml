@@ -1,0 +1,2 @@
+- {}
+- {transform: sqrt, features: [rv, lag1(rv), rv^2, neg(return)], optional_features: [volume, iv]}

@@ -1,0 +1,57 @@
+"""What the kinds that choose among features share."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from volflow.config.base import Distinct, KeyProblem
+from volflow.config.features import FeatureText, columns_of, rows_of
+from volflow.config.models.base import ModelSettings
+
+
+class Featured(ModelSettings):
+    target: str = "rv"
+    """Any daily column, or `variance`."""
+    features: Distinct[FeatureText] = ()
+    """Daily columns or formulas such as `lag1(rv)`, taken at the origin. With none here or in
+    `optional_features`: the target and its means over 5 and 22 days."""
+    optional_features: Distinct[FeatureText] = ()
+    """Features that are used if the asset has their columns, and listed as missing if not."""
+    transform: Literal["none", "sqrt", "log"] = "none"
+    """Fit this function of the target: `sqrt` for volatility. Forecasts are transformed back."""
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        if self.features or self.optional_features:
+            return self.features
+        own = self.observed if self.transform == "none" else f"{self.transform}({self.observed})"
+        return (own, f"mean5({own})", f"mean22({own})")
+
+    @property
+    def candidates(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional_features)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((self.observed, *columns_of(self.required))))
+
+    @property
+    def optional(self) -> tuple[str, ...]:
+        return tuple(c for c in columns_of(self.optional_features) if c not in self.inputs)
+
+    @property
+    def positive(self) -> tuple[str, ...]:
+        return (self.observed,) if self.transform == "log" else ()
+
+    @property
+    def lags(self) -> int:
+        return rows_of(self.candidates)
+
+    @model_validator(mode="after")
+    def _check_features(self) -> Self:
+        for text in self.optional_features:
+            if text in self.features:
+                raise KeyProblem("optional_features", f"'{text}' is in `features` too. Remove one.")
+        if self.transform != "none" and self.observed == "return":
+            raise KeyProblem("transform", "returns can be negative. Remove it.")
+        return self

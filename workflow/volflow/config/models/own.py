@@ -1,0 +1,80 @@
+"""Users' own work: a model in a Python file, and forecasts made elsewhere."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, JsonValue, StrictStr, model_validator
+
+from volflow.config.base import Distinct, KeyProblem
+from volflow.config.models.base import ModelSettings
+from volflow.config.sources import Position, Source, Text
+
+
+class UserCode(ModelSettings):
+    """A model in your own Python file, which is run with your rights."""
+
+    implementation = "volflow.models.user_code"
+    stochastic = True
+    fits_per_batch = 1  # keeps the calls in the order of time
+    kind: Literal["python"] = "python"
+    target: str = "rv"
+    """Any daily column, or `variance`."""
+    file: Path
+    """It defines `forecast(data, fitted, steps)`, and may define `fit(data)`."""
+    columns: Distinct[str] = ()
+    """The daily columns that `data` holds, beside `date` and the target."""
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    """Keyword arguments for both functions."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        returns = ("return",) if self.target == "variance" else ()
+        names = dict.fromkeys((self.observed, *returns, *self.columns))
+        return tuple(name for name in names if name != "date")
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return (self.file,)
+
+
+class External(ModelSettings):
+    """Forecasts made elsewhere, from a file."""
+
+    implementation = "volflow.backtest.external"
+    kind: Literal["external"] = "external"
+    target: str = "rv"
+    """What the file forecasts: a daily column, or `variance`."""
+    path: Annotated[Text, Field(min_length=1)]
+    """The file. `{asset}` in it stands for the asset's name."""
+    columns: dict[Literal["origin", "date", "horizon", "forecast"], Position | StrictStr] = Field(
+        default_factory=dict
+    )
+    """Our column name to the file's name or 0-based position, where they differ."""
+    units: Literal["decimal", "percent"] = "decimal"
+    """`percent`: returns and volatilities are in percent, and variances in percent squared."""
+    scale: Literal["variance", "volatility"] = "variance"
+    """`volatility`: the file holds square roots of the target."""
+    date_format: str | None = None
+    """A strftime pattern such as `%d/%m/%Y`, for dates that read in more than one way."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for numbers that read both ways, such as `1,234`."""
+    encoding: str | None = None
+    """The text encoding, such as `cp1251`, where detection picks the wrong one."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return (Path(self.path),)
+
+    def for_asset(self, asset: str) -> Self:
+        return self.model_copy(update={"path": self.path.replace("{asset}", asset)})
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        Source(path=self.path, encoding=self.encoding)
+        if self.scale == "volatility" and self.observed == "return":
+            raise KeyProblem("scale", "forecasts of returns have no square root. Remove it.")
+        return self
