@@ -119,7 +119,7 @@ def external(text, window=WINDOW, **options):
     ("text", "options"),
     [
         ("origin,date,horizon,forecast\n2001-06-15,2001-06-18,1,0.0004\n", {}),
-        ("Origin,Forecast\n20010615,4e-4\n", {}),
+        ("Origin,Forecast\n20010615,4e-4\n\nSource: mine\n", {}),
         ("Tag;Wert\n18.06.2001;0,0004\n", {}),
         ("2001-06-18,4\n2001-06-18,4\n1999-01-04,9\n", {"units": "percent"}),
         ("date,forecast\n6/18/2001,2.0\n", {"units": "percent", "scale": "volatility"}),
@@ -164,6 +164,7 @@ def test_wrong_units_draw_a_warning(caplog):
         ("date,a,b\n2001-06-18,1,2\n", "which column is the forecast"),
         ("date,forecast\n1990-06-18,1\n", "no forecast at horizon 1"),
         ("date,forecast\n", "f.csv"),
+        ("date,horizon,forecast\n2001-06-18,1,\n", "forecasts is empty"),
     ],
 )
 def test_faults_in_a_forecast_file_are_placed(text, message):

@@ -26,7 +26,8 @@ def read_forecasts(settings: External) -> pl.DataFrame:
         raise VolflowError(f"{path} holds several files. Unpack the one with the forecasts.")
     roles = _roles(table, settings)
     cells = pl.concat(table.chunks(sorted(set(roles.values())), ()))
-    cells = cells.filter(~pl.all_horizontal(is_missing(pl.exclude("line").cast(pl.String))))
+    digits = pl.exclude("line").cast(pl.String).str.contains(r"\d").fill_null(False)
+    cells = cells.filter(pl.any_horizontal(digits))  # not blank rows, notes or repeated headers
     first = pl.col(str(min(roles.values()))).cast(pl.String)
     cells = cells.filter(~first.str.contains(r"^\s*#[^N]").fill_null(False))
     columns = [cells["line"]]
@@ -47,7 +48,10 @@ def read_forecasts(settings: External) -> pl.DataFrame:
                 f"{what} like the others. Correct it, or set `{hint}` on the model."
             )
         columns.append(values.alias(role))
-    return pl.DataFrame(columns)
+    rows = pl.DataFrame(columns)
+    if not rows["forecast"].count():
+        raise VolflowError(f"{table.label}: the column of forecasts is empty. Export it again.")
+    return rows
 
 
 def _roles(table: Table, settings: External) -> dict[str, int]:

@@ -105,6 +105,7 @@ def solve(moments: Moments, ridge: Floats | None = None, use: Bools | None = Non
     inverse = (vectors / np.where(kept, values, np.inf)[:, None, :]) @ vectors.mT
     scale = moments.x_scale * use
     slopes = np.matvec(inverse, moments.xy * use) * scale * moments.y_size[:, None]
+    slopes += 0.0  # turns -0.0 into 0.0
     constant = moments.y_mean - (slopes * moments.x_mean).sum(axis=1)
     coefficients = np.concatenate([constant[:, None], slopes], axis=1)
     coefficients[moments.rows <= use.sum(axis=1) + 1] = np.nan
