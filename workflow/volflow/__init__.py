@@ -10,13 +10,15 @@ if TYPE_CHECKING:
     from volflow.backtest.notebook import run_backtest
     from volflow.errors import VolflowError
     from volflow.ingest.frames import read_file
+    from volflow.measures.asset_table import daily_table
     from volflow.project import snakefile
 
-__all__ = ["VolflowError", "read_file", "run_backtest", "snakefile"]
+__all__ = ["VolflowError", "daily_table", "read_file", "run_backtest", "snakefile"]
 
 # Loaded on first use, because the Snakefile and every job import this package.
 _HOMES = {
     "VolflowError": "errors",
+    "daily_table": "measures.asset_table",
     "read_file": "ingest.frames",
     "run_backtest": "backtest.notebook",
     "snakefile": "project",

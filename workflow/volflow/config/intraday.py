@@ -14,6 +14,7 @@ from volflow.errors import suggest
 PER_SAMPLING = (
     *("n_returns", "rv", "rv_subsampled", "rv_weighted", "bv", "medrv", "minrv"),
     *("rs_pos", "rs_neg", "rq", "tq", "medrq", "minrq", "jump", "jump_z", "jump_p"),
+    *("min_return", "max_return"),
 )
 FROM_EVERY_PRICE = ("rk", "rv_two_scale", "rv_preaveraged")
 _FROM_SIZES = ("volume", "mean_volume_5min")

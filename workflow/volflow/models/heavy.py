@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from volflow.arrays import Floats
-from volflow.config.models.realised import Heavy
+from volflow.config.models.realised import Heavy, WithMeasure
 from volflow.models.likelihood.densities import DENSITIES
 from volflow.models.likelihood.estimate import estimate, final_state
 from volflow.models.likelihood.recursion import BELOW_ONE, Bounds, Day, Named, Sample
@@ -45,10 +45,10 @@ class Equation:
         following = p["omega"] + p["alpha"] * today["measure"] + p["beta"] * state["h"]
         return Day(today["root"], state["h"], {"h": following})
 
-    def explained(self, settings: Heavy, windows: Windows) -> Floats:
+    def explained(self, settings: WithMeasure, windows: Windows) -> Floats:
         return windows.values(settings.measure) if self.suffix else windows.values("return") ** 2
 
-    def sample(self, settings: Heavy, windows: Windows, held: Columns) -> Sample:
+    def sample(self, settings: WithMeasure, windows: Windows, held: Columns) -> Sample:
         explained = self.explained(settings, windows) / windows.repeat(held[f"level{self.suffix}"])
         measure = windows.values(settings.measure) / windows.repeat(held["level_rm"])
         rows = {"root": np.sqrt(explained), "measure": measure}
@@ -60,7 +60,8 @@ class Equation:
 RETURNS, MEASURE = Equation(""), Equation("_rm")
 
 
-def fit(settings: Heavy, windows: Windows, steps: int) -> Fits:
+def scales(settings: WithMeasure, windows: Windows) -> dict[str, Floats]:
+    """Return each equation's `level`, the mean of what it explains, and scaled `first` value."""
     held = {}
     count = np.sqrt(windows.lengths).astype(int)
     early = windows.positions < windows.repeat(count)
@@ -69,7 +70,12 @@ def fit(settings: Heavy, windows: Windows, steps: int) -> Fits:
         level = held[f"level{equation.suffix}"] = windows.mean(values)
         first = windows.sum(values * early) / count / level
         held[f"first{equation.suffix}"] = np.where(first > 0, first, 1.0)
-    returns, measure = (_fit_one(each, settings, windows, held) for each in (RETURNS, MEASURE))
+    return held
+
+
+def fit(settings: Heavy, windows: Windows, steps: int) -> Fits:
+    held = scales(settings, windows)
+    returns, measure = (fit_equation(each, settings, windows, held) for each in (RETURNS, MEASURE))
     # One day ahead, the target's own equation is all that the forecast rests on.
     own = returns if settings.target == "variance" else measure
     status = own.status if steps == 1 else np.maximum(own.status, measure.status)
@@ -78,7 +84,9 @@ def fit(settings: Heavy, windows: Windows, steps: int) -> Fits:
     )
 
 
-def _fit_one(equation: Equation, settings: Heavy, windows: Windows, held: Columns) -> Fits:
+def fit_equation(
+    equation: Equation, settings: WithMeasure, windows: Windows, held: Columns
+) -> Fits:
     suffix, level = equation.suffix, held[f"level{equation.suffix}"]
 
     def report(p: Named) -> Named:

@@ -46,12 +46,13 @@ class KrillHerd:
     ) -> tuple[Members, Herd]:
         x = members.points
         size, dimensions = x.shape
-        keys = jax.random.split(key, 3)
-        pull, scale, repair = jax.random.uniform(keys[0], (3, size, 1), x.dtype)
-        drift, crossing, mutating = jax.random.uniform(keys[1], (3, size, dimensions), x.dtype)
-        donor, plus, minus = (
-            jnp.arange(size) + jax.random.randint(keys[2], (3, size), 1, size)
-        ) % size
+        draws = jax.random.uniform(
+            key, (size, 6 + 3 * dimensions), x.dtype
+        )  # one call compiles fastest
+        pull, scale, repair = jnp.split(draws[:, :3], 3, axis=1)
+        drift, crossing, mutating = jnp.split(draws[:, 6:], 3, axis=1)
+        others = jnp.arange(size)[:, None] + 1 + (draws[:, 3:6] * (size - 1)).astype(int)
+        donor, plus, minus = others.T % size
 
         worst = jnp.where(jnp.isfinite(members.costs), members.costs, least).max()
         costs, spread = jnp.minimum(members.costs, worst), worst - least

@@ -31,7 +31,7 @@ _BRIEF = 0.2  # of the usual span
 _HALF_DAY = 0.8
 _KERNEL_SECONDS = 1200
 _SIGNATURE_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 14400)
-_NOT_VARIANCES = ("n_returns", "rv_weighted", "jump_z", "jump_p")
+_NOT_VARIANCES = ("n_returns", "rv_weighted", "jump_z", "jump_p", "min_return", "max_return")
 
 
 def realised_table(

@@ -28,6 +28,8 @@ def power_variations(returns: Floats) -> dict[str, float]:
     tq = n * n / (n - 2) * triples.sum() / _MU_FOUR_THIRDS**3
     z = math.sqrt(n / (_THETA * max(1, tq / bv**2))) * (1 - bv / rv) if bv else math.nan
     return {
+        "min_return": returns.min(),
+        "max_return": returns.max(),
         "rv": rv,
         "bv": bv,
         "medrv": pi / (6 - 4 * root + pi) * n / (n - 2) * middle.sum(),

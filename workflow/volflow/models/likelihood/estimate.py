@@ -7,6 +7,7 @@ import numpy as np
 
 from volflow.arrays import Bools, Floats, Ints
 from volflow.models.likelihood.densities import Density
+from volflow.models.likelihood.errors import sandwich, with_errors
 from volflow.models.likelihood.kernel import OUTER
 from volflow.models.likelihood.recursion import Bounds, Named, Recursion, Sample
 from volflow.models.likelihood.surface import Surface
@@ -61,9 +62,9 @@ def estimate(
         return {**report(recursion.parameters(named)), **density.parameters(named)}
 
     totals = surface.totals(peaks.point, np.arange(len(usable)), OUTER)
-    covariance = _sandwich(surface, peaks.point, totals.score, totals.outer, free, upper)
-    errors = _delta_method(published, peaks.point, covariance)
-    parameters = published(peaks.point) | {f"se_{name}": se for name, se in errors.items()}
+    hessian = _hessian(surface, peaks.point, totals.score, upper)
+    covariance = sandwich(hessian, totals.outer.transpose(2, 0, 1), free.T)
+    parameters = with_errors(published, peaks.point, covariance)
     return Estimate(status, peaks.point.T, totals.loglik - totals.extra, totals.extra, parameters)
 
 
@@ -100,42 +101,12 @@ def _screen(surface: Surface, starts: Starts, bounds: Bounds, usable: Bools) -> 
     return np.stack(chosen, axis=-1)[:, hopeful], window[hopeful.nonzero()[0]]
 
 
-def _sandwich(
-    surface: Surface, point: Floats, score: Floats, outer: Floats, free: Bools, upper: Floats
-) -> Floats:
-    """Return H^-1 G H^-1 as (windows, k, k), with coordinates on a bound taken as known.
-
-    H is minus the Hessian, from differences of the exact score; G is the sum of the outer
-    products of the daily scores. The result is NaN where H is not positive definite.
-    """
+def _hessian(surface: Surface, point: Floats, score: Floats, upper: Floats) -> Floats:
+    """Return minus the Hessian as (windows, k, k), from differences of the exact score."""
     size, count = point.shape
     step = np.where(point + _HESSIAN_STEP < upper[:, None], _HESSIAN_STEP, -_HESSIAN_STEP).T
     moved = point[:, :, None] + np.eye(size)[:, None, :] * step
     _, slopes = surface.slope(moved.reshape(size, -1), np.repeat(np.arange(count), size))
     hessian = ((score[:, :, None] - slopes.reshape(moved.shape)) / step).transpose(1, 0, 2)
-    both = free.T[:, :, None] & free.T[:, None, :]
-    hessian = np.where(both, (hessian + hessian.mT) / 2, np.eye(size))
-    sound = np.isfinite(hessian).all(axis=(1, 2))
-    hessian[~sound] = np.eye(size)
-    roots = np.linalg.eigvalsh(hessian)
-    sound &= roots[:, 0] > 1e-13 * roots[:, -1]
-    hessian[~sound] = np.eye(size)
-    inverse = np.linalg.inv(hessian)
-    covariance: Floats = inverse @ np.where(both, outer.transpose(2, 0, 1), 0.0) @ inverse
-    covariance[~sound] = np.nan
-    return covariance
-
-
-def _delta_method(
-    published: Callable[[Floats], dict[str, Floats]], point: Floats, covariance: Floats
-) -> dict[str, Floats]:
-    """Carry the covariance over to the published parameters. One held on a bound gets NaN."""
-    moves = [
-        (published(point + d), published(point - d)) for d in 1e-6 * np.eye(len(point))[..., None]
-    ]
-    errors = {}
-    for name in moves[0][0]:
-        slope = np.stack([(up[name] - down[name]) / 2e-6 for up, down in moves], axis=1)
-        variance = (slope[:, None, :] @ covariance @ slope[:, :, None])[:, 0, 0]
-        errors[name] = np.sqrt(np.where(variance > 0, variance, np.nan))
-    return errors
+    symmetric: Floats = (hessian + hessian.mT) / 2
+    return symmetric

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from volflow.models.likelihood.densities import Density
 from volflow.models.likelihood.recursion import Named, Recursion, Scalar
+from volflow.optimise.fusion import as_one_function
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)  # a pass is too short to hand over
@@ -164,12 +164,8 @@ def run_tile(
     points = lanes[: len(names)]
     p, c = jax.vmap(unpack, 1)(points)
     known = {name: values[window] for name, values in known.items()}
-    totals: Totals = jax.jit(partial(_sweep, recursion, density, order))(
-        p, c, known, rows, first, days
-    )
-    # Asks XLA to emit the loop as one function, not as a call per operation per day. It is a
-    # hint: without it the results are the same, and a pass is several times slower.
-    totals = set_xla_metadata(totals, xla_cpu_small_call="true", inlineable="false")
+    sweep = as_one_function(partial(_sweep, recursion, density, order))
+    totals: Totals = sweep(p, c, known, rows, first, days)
     if order == VALUE:
         return totals
     jacobian = jax.vmap(jax.jacfwd(lambda x: jnp.stack(jax.tree.leaves(unpack(x)))), 1, 2)(points)

@@ -1,33 +1,88 @@
-"""What each asset's data looks like."""
-
-from functools import partial
+"""What each asset's data covers, what was dropped from it, and what it looks like."""
 
 import polars as pl
-from matplotlib.figure import Figure
 
-from volflow.report import style
-from volflow.report.blocks import Block, Caution, Heading, Plot, Section
+from volflow.evaluate.descriptive import summary
+from volflow.report.blocks import Block, Caution, Section, Table
+from volflow.report.data_plots import plots
 from volflow.report.study import StudyResults
+
+_SUMMARISED = ("return", "rv", "iv")
+_STATISTICS = {
+    **{name: name for name in ("mean", "sd", "min", "max", "skewness", "kurtosis")},
+    "jarque_bera": "Jarque-Bera",
+    "jarque_bera_p": "JB p-value",
+    "adf": "ADF",
+}
+_MOST_DRAWN = 12
 
 
 def build(study: StudyResults) -> Section:
-    blocks: list[Block] = []
-    for asset in study.assets:
-        label, daily = study.asset_label(asset), study.daily(asset)
-        blocks += [Heading(label), *map(Caution, study.daily_notes(asset).get("warnings", ()))]
-        shown = [name for name in ("close", "return") if daily[name].is_not_null().any()]
-        if shown:
-            caption = f"{len(daily):,} days from {daily['date'][0]} to {daily['date'][-1]}."
-            draw = partial(_draw, daily, shown)
-            blocks.append(Plot(f"prices+{asset}", f"Prices and returns: {label}", caption, draw, 4))
+    blocks: list[Block] = [
+        Caution(f"{asset}: {sentence}")
+        for asset in study.assets
+        for sentence in study.daily_notes(asset).get("warnings", ())
+    ]
+    blocks += [
+        table for table in (_coverage(study), _dropped(study), _summary(study)) if len(table.frame)
+    ]
+    for asset in study.assets[:_MOST_DRAWN]:
+        blocks += plots(
+            asset, study.asset_label(asset), study.daily(asset), study.daily_notes(asset)
+        )
+    if len(study.assets) > _MOST_DRAWN:
+        blocks.append(Caution(f"Only the first {_MOST_DRAWN} assets are drawn."))
     return Section("Data", blocks)
 
 
-def _draw(daily: pl.DataFrame, shown: list[str], figure: Figure) -> None:
-    column = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
-    for axes, name in zip(column, shown, strict=True):
-        factor, label = (1, "Close, as quoted") if name == "close" else (100, "Return, % a day")
-        axes.plot(
-            daily["date"].to_numpy(), factor * daily[name].to_numpy(), lw=0.6, **style.line(0)
+def _coverage(study: StudyResults) -> Table:
+    rows = []
+    for asset in study.assets:
+        daily = study.daily(asset)
+        dates = daily["date"]
+        row = {"asset": study.asset_label(asset), "first day": dates[0], "last day": dates[-1]}
+        row |= {"days": len(daily), "longest gap, days": dates.diff().dt.total_days().max()}
+        if "flag" in daily.columns:
+            row |= {"half days": daily["half_day"].sum(), "flagged days": daily["flag"].count()}
+        rows.append(row)
+    frame = pl.DataFrame(rows, infer_schema_length=None)
+    return Table("coverage", "The days that each asset has.", frame, folded=len(rows) > _MOST_DRAWN)
+
+
+def _dropped(study: StudyResults) -> Table:
+    parts = [
+        pl.read_csv(study.results.quality(asset).read_bytes(), infer_schema=False).select(
+            pl.lit(study.asset_label(asset)).alias("asset"),
+            "source",
+            "rule",
+            pl.col("rows_dropped").cast(pl.Int64).alias("rows dropped"),
         )
-        axes.set_ylabel(label)
+        for asset in study.assets
+    ]
+    frame = pl.concat(parts).filter(pl.col("rows dropped") > 0)
+    caption = "Rows dropped or merged in reading and cleaning, by rule."
+    return Table("dropped", caption, frame, folded=len(frame) > 20)
+
+
+def _summary(study: StudyResults) -> Table:
+    names = dict.fromkeys((*_SUMMARISED, str(study.scoring.proxy)))
+    if "rolling_variance" in names:
+        names["roll_liquidity"] = None  # what models of that target are driven by
+    rows = []
+    for asset in study.assets:
+        daily = study.daily(asset)
+        for name in names:
+            if name in daily.columns and len(values := daily[name].cast(pl.Float64).drop_nulls()):
+                found = summary(values.to_numpy())
+                rows.append(
+                    [study.asset_label(asset), name, len(values), *map(found.get, _STATISTICS)]
+                )
+    schema = {"asset": pl.String, "column": pl.String, "days": pl.Int64}
+    frame = pl.DataFrame(
+        rows, schema | dict.fromkeys(_STATISTICS.values(), pl.Float64), orient="row"
+    )
+    caption = (
+        "Summary statistics, in decimal units. A normal has kurtosis 3. An augmented Dickey-Fuller "
+        "statistic (constant, cube-root lag rule) below -2.86 rejects a unit root at 5%."
+    )
+    return Table("summary", caption, frame, folded=len(rows) > 20)

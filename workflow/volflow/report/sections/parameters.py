@@ -63,6 +63,7 @@ def _last_fit(heat: Heat, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:
         for model, table in fits.items()
         for last in table.tail(1).to_dicts()
         for name in _estimated(table)
+        if last[name] is not None
     ]
     schema = {"model": pl.String, "fitted to": pl.Date, "parameter": pl.String}
     schema |= {"estimate": pl.Float64, "standard error": pl.Float64}
@@ -80,7 +81,7 @@ def _plots(
     """One set of figures per kind of model, so that like is drawn with like."""
     kinds: dict[str, dict[str, pl.DataFrame]] = defaultdict(dict)
     for model, table in fits.items():
-        if len(table) > 1:
+        if len(table) > 1 and "rules" not in table.columns:  # rule 2 of one fit is not the next's
             kinds[study.run_notes(heat, model)["model"]["kind"]][model] = table
     for kind, tables in kinds.items():
         columns = {name for table in tables.values() for name in table.columns}

@@ -1,0 +1,2 @@
+- {}
+- {transform: log, features: [lag1(return), mean5(rv)]}

@@ -1,0 +1,1 @@
+- {population: 16, generations: 10}

@@ -1,0 +1,1 @@
+"""Fuzzy GARCH and fuzzy HEAVY-r."""

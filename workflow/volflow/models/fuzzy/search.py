@@ -1,0 +1,83 @@
+"""The compiled parts of a fuzzy fit, each vmapped over a tile of windows."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from volflow.models.fuzzy.rules import Limits, Series, Shape, minus_loglik, variances
+from volflow.optimise.fusion import as_one_function
+from volflow.optimise.polish import polish
+from volflow.optimise.population import Method, minimise
+
+_PATIENCE = 40
+_PROGRESS = 1e-3  # in the log-likelihood
+
+
+class Effort(NamedTuple):
+    method: Method
+    population: int
+    generations: int
+    polish: bool
+
+
+class Found(NamedTuple):
+    genes: Any
+    cost: Any
+    history: Any
+    information: Any
+    outer: Any
+
+
+def fitness(shape: Shape, limits: Limits, series: Series, population: Array) -> Array:
+    """Minus the log-likelihood of each member. Members lie along the last, contiguous axis."""
+    each = jax.vmap(partial(minus_loglik, shape), in_axes=(None, None, 1))
+    costs: Array = as_one_function(each)(limits, series, population.T)
+    return costs
+
+
+def _search(
+    shape: Shape, effort: Effort, limits: Limits, series: Series, plain: Array, seed: Array
+) -> Found:
+    """`plain` is the nested model as genes. It is a member, so the result is never worse."""
+    scatter, breeding = jax.random.split(jax.random.key(seed))
+    # Members start at every distance from the plain model, from on it to anywhere.
+    distance = jnp.linspace(0, 1, effort.population)[:, None]
+    anywhere = jax.random.uniform(scatter, (effort.population, len(plain)))
+    search = minimise(
+        effort.method,
+        lambda points, _: (fitness(shape, limits, series, points), None),
+        breeding,
+        plain[None] + distance * (anywhere - plain[None]),
+        effort.generations,
+        patience=_PATIENCE,
+        tolerance=_PROGRESS,
+    )
+    genes, cost = search.best, search.cost
+    if effort.polish:
+        genes, cost = polish(partial(minus_loglik, shape, limits, series), genes)
+
+    def path(genes: Array) -> tuple[Array, Array]:
+        h = variances(shape, limits, series, genes)
+        return h, h
+
+    slopes, h = jax.jacfwd(path, has_aux=True)(genes)
+    relative = jnp.where(jnp.arange(len(h)) < series.days, 1 / h, 0.0)[:, None] * slopes
+    scores = (series.returns**2 / h - 1)[:, None] * relative / 2
+    return Found(genes, cost, search.history, relative.T @ relative / 2, scores.T @ scores)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def search_tile(shape: Shape, effort: Effort, *windows: Any) -> Found:
+    found: Found = jax.vmap(partial(_search, shape, effort))(*windows)
+    return found
+
+
+@partial(jax.jit, static_argnums=0)
+def forecast_tile(shape: Shape, *windows: Any) -> Array:
+    def following(limits: Limits, series: Series, genes: Array) -> Array:
+        return variances(shape, limits, series, genes)[series.days]
+
+    return jax.vmap(following)(*windows)

@@ -1,0 +1,114 @@
+"""The rules of fuzzy models, the search that found them, and variances read as return forecasts."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+
+from volflow.report import style
+from volflow.report.blocks import Block, Heading, Plot, Section, Table
+from volflow.report.study import Heat, StudyResults
+
+_PARAMETERS = ("centre", "width", "omega", "alpha", "beta")
+
+
+def build(study: StudyResults) -> Section:
+    blocks: list[Block] = []
+    for heat in study.first_heats:
+        fits = {
+            model: row
+            for model in study.models
+            if "centre_1" in (table := study.fits(heat, model)).columns
+            for row in table.filter(pl.col("status") != "failed").tail(1).to_dicts()
+        }
+        if fits:
+            slug, title = f"{heat.asset}+{heat.window}", f"Rules and search: {heat.place}"
+            caption = (
+                "The last fit of each model: each rule's weight against the last return, the best "
+                "log-likelihood of each generation above the plain model's, and the gap statistic "
+                "where it chose the number of rules."
+            )
+            plot = Plot(
+                f"rules+{slug}", title, caption, partial(_draw, fits), 0.5 + 1.9 * len(fits)
+            )
+            blocks += [Heading(heat.place), _rules(heat, slug, fits), plot]
+            blocks += _as_returns(study, heat, slug) if len(heat.race.dates) else []
+    return Section("Fuzzy rules", blocks)
+
+
+def _rules(heat: Heat, slug: str, fits: Mapping[str, Mapping[str, Any]]) -> Table:
+    rows = [
+        {"model": model, "rule": rule}
+        | {name: fit[f"{name}_{rule}"] for name in _PARAMETERS}
+        | {"loglik gain": fit["loglik"] - fit["loglik_plain"]}
+        for model, fit in fits.items()
+        for rule in range(1, fit["rules"] + 1)
+    ]
+    caption = (
+        f"{heat.place}: the rules of the last fit, in decimal units, and its in-sample gain over "
+        "the plain model. Standard errors and further lags are under Parameters."
+    )
+    return Table(f"rules+{slug}", caption, pl.DataFrame(rows))
+
+
+def _draw(fits: Mapping[str, Mapping[str, Any]], figure: Figure) -> None:
+    with_gap = any("gap" in fit for fit in fits.values())
+    grid = figure.subplots(len(fits), 2 + with_gap, squeeze=False)
+    for (weights, search, *gap), (model, fit) in zip(grid, fits.items(), strict=True):
+        rules = range(1, fit["rules"] + 1)
+        centres, widths = (
+            np.array([[fit[f"{name}_{rule}"]] for rule in rules]) for name in _PARAMETERS[:2]
+        )
+        reach = max(np.abs(centres).max(), 3 * widths.max())
+        returns = np.linspace(-reach, reach, 300)
+        logs = -0.5 * ((returns - centres) / widths) ** 2
+        shares = np.exp(logs - np.logaddexp.reduce(logs))
+        for rule, share in zip(rules, shares, strict=True):
+            weights.plot(100 * returns, share, label=str(rule), **style.line(rule - 1))
+        weights.set(
+            title=model, xlabel="Last return, %", ylabel="Weight of the rule", ylim=(-0.03, 1.03)
+        )
+        weights.legend(fontsize=7, loc="center right", handlelength=1)
+        gain = np.array(fit["convergence"], float) - fit["loglik_plain"]
+        search.plot(
+            gain.round(6), marker="o" if np.isfinite(gain).sum() < 2 else None, color=style.INK
+        )
+        search.set(xlabel="Generation", ylabel="Log-likelihood gain", xlim=(-2, len(gain)))
+        if "gap" in fit:
+            counts = np.arange(1, len(fit["gap"]) + 1)
+            gap[0].errorbar(
+                counts, fit["gap"], fit["gap_error"], marker="o", markersize=3, color=style.INK
+            )
+            gap[0].set(xlabel="Clusters", ylabel="Gap statistic", xticks=counts, xmargin=0.05)
+        elif gap:
+            gap[0].set_axis_off()
+
+
+def _as_returns(study: StudyResults, heat: Heat, slug: str) -> list[Block]:
+    """Score sqrt(h) times a normal draw as a forecast of the return, in expectation."""
+    days = study.daily(heat.asset).filter(pl.col("date").is_in(heat.race.dates.implode()))
+    for index, model in enumerate(models := list(heat.race.forecasts)):
+        if study.run_notes(heat, model)["observed"] == "squared_return":
+            own = study.forecasts(heat, model).filter(horizon=heat.horizon)
+            days = days.join(own.select("date", pl.col("forecast").alias(f"#{index}")), on="date")
+    squares = pl.col("return") ** 2
+    rows = [("zero", days.select(squares.mean().sqrt()).item())] + [
+        (model, days.select((squares + pl.col(f"#{index}")).mean().sqrt()).item())
+        for index, model in enumerate(models)
+        if f"#{index}" in days.columns
+    ]
+    caption = (
+        f"{heat.label}: the RMSE of a predicted return drawn as sqrt(h) times a standard normal, "
+        "as its expectation sqrt(mean(r^2 + h)). It rewards a low variance forecast, right or "
+        "wrong, and no model can beat zero. Rank models by QLIKE or MSE, not by this."
+    )
+    return [
+        Table(
+            f"predicted_returns+{slug}",
+            caption,
+            pl.DataFrame(rows, ["forecast", "RMSE"], orient="row"),
+        )
+    ]
