@@ -3,7 +3,7 @@ CORES ?= all
 BENCHMARKS ?= $(basename $(notdir $(shell grep -l __main__ tests/benchmarks/*.py)))
 BIN := .venv/bin
 
-.PHONY: setup run lint test bench reference
+.PHONY: setup run lint test bench slurm-test reference
 
 setup: .venv/installed
 
@@ -29,6 +29,9 @@ test: lint
 
 bench: setup
 	@status=0; for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || status=1; done; exit $$status
+
+slurm-test: setup
+	$(BIN)/python -m tests.cluster.slurm
 
 reference: setup
 	$(BIN)/python -m volflow.config.reference config/README.md

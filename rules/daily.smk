@@ -12,8 +12,8 @@ rule imply_volatility:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=1000,
-        runtime=30,
+        mem_mb=by_size(1500),
+        runtime=by_size(30),
     params:
         python=python,
         job=lambda w: asset_jobs.implied(w.asset),
@@ -33,8 +33,8 @@ rule build_daily:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=500,
-        runtime=10,
+        mem_mb=by_size(800),
+        runtime=by_size(5),
     params:
         python=python,
         job=lambda w: asset_jobs.daily(w.asset, settings.assets[w.asset]),

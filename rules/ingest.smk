@@ -12,8 +12,8 @@ rule export_demo:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=300,
-        runtime=5,
+        mem_mb=by_size(300),
+        runtime=by_size(5),
     params:
         python=python,
         job=lambda w: asset_jobs.export_demo(w.name),
@@ -35,8 +35,8 @@ rule ingest_source:
         "../envs/volflow.yaml"
     threads: lambda w: 4 if w.source in ("trades", "quotes") else 1
     resources:
-        mem_mb=1000,
-        runtime=60,
+        mem_mb=by_size(1000),
+        runtime=by_size(5, per_mb=0.02),
     params:
         python=python,
         job=lambda w: asset_jobs.ingest(w.asset, settings.assets[w.asset], w.source),

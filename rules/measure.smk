@@ -10,8 +10,8 @@ rule simulate_market:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=by_size(1000),
+        runtime=by_size(5),
     params:
         python=python,
         job=lambda w: measure_jobs.simulate(settings.seed),
@@ -30,8 +30,8 @@ rule measure_realised:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=1000,
-        runtime=60,
+        mem_mb=by_size(1000),
+        runtime=by_size(10, per_mb=200),  # a manifest has about 250 bytes per 400,000 ticks
     params:
         python=python,
         job=lambda w: measure_jobs.realised(w.asset, settings.assets[w.asset]),
@@ -50,8 +50,8 @@ rule measure_liquidity:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=1000,
-        runtime=60,
+        mem_mb=by_size(1000),
+        runtime=by_size(10, per_mb=200),  # a manifest has about 250 bytes per 400,000 ticks
     params:
         python=python,
         job=lambda w: measure_jobs.liquidity(w.asset, settings.assets[w.asset]),

@@ -12,8 +12,8 @@ rule write_report:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=1500,
-        runtime=30,
+        mem_mb=by_size(1000, per_mb=10),
+        runtime=by_size(10, per_mb=0.5),
     params:
         python=python,
         job=lambda w: study_jobs.report(settings, w.study),
@@ -33,8 +33,8 @@ rule write_index:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=300,
-        runtime=5,
+        mem_mb=by_size(300),
+        runtime=by_size(5),
     params:
         python=python,
         job=lambda w: study_jobs.index(settings),

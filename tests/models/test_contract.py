@@ -14,9 +14,10 @@ from polars.testing import assert_frame_equal
 from pydantic_core import to_json
 
 from tests.simulated import POWERS, market, rescaled
-from volflow import run_backtest
+from volflow import cache, run_backtest
 from volflow.backtest import run as driver
 from volflow.config.kinds import KINDS
+from volflow.config.windows import Rolling
 
 FOLDER = Path(__file__).parent / "contract"
 LENGTH = 400
@@ -112,6 +113,18 @@ def test_results_are_the_same_in_any_batches(model, window, result, monkeypatch)
     monkeypatch.setattr(driver, "MAX_ROWS", 2 * LENGTH + 10)
     for table, expected in zip(run_backtest(DAILY, model, window), result, strict=True):
         assert_frame_equal(table, expected, check_exact=True, check_column_order=False)
+
+
+def test_results_are_the_same_from_shards_and_the_cache(model, settings, window, result, tmp_path):
+    with cache.kept_in(tmp_path):
+        if settings.search_seconds:
+            driver.fit_shard(DAILY, settings, Rolling(**window), 0, (1, 3), lambda *_: None)
+        again = run_backtest(DAILY, model, window)
+    assert len(list(tmp_path.glob("fits/*/*.npz"))) == len(result.fits) * bool(
+        settings.search_seconds
+    )
+    for table, expected in zip(again, result, strict=True):
+        assert_frame_equal(table, expected, check_exact=True)
 
 
 @pytest.mark.parametrize("kind", ["rolling", "expanding"])

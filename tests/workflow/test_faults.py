@@ -1,11 +1,17 @@
+import os
+import random
 import resource
 import shutil
+import signal
+import time
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from tests.simulated import market
 from tests.workflow.project import ROOT, Project
+from volflow import daily_table, run_backtest
 
 
 @pytest.fixture
@@ -52,3 +58,51 @@ def test_a_write_that_cannot_finish_leaves_nothing_that_counts_as_done(project):
     assert not [path for path in (project.results / "forecasts").rglob("*") if path.is_file()]
     project.run()
     assert len(pl.read_parquet(project.results / "forecasts/a/ewma/w.parquet")) == 2950 * 59
+
+
+def wait_for(process, text):
+    assert any(text in line for line in process.stdout), f"the run ended without saying {text!r}"
+
+
+def check_uninterrupted_result(project):
+    daily = daily_table(daily=str(project.folder / "a.csv"))
+    expected = run_backtest(daily, project.config["models"]["ewma"], project.config["windows"]["w"])
+    found = pl.read_parquet(project.results / "forecasts/a/ewma/w.parquet")
+    assert_frame_equal(found, expected.forecasts, check_exact=True)
+    assert len(pl.read_csv(project.results / "latest.csv")) == 59
+
+
+def test_killing_runs_at_random_moments_loses_nothing(project):
+    moments = random.Random(0)
+    for rule in ("ingest_source", "forecast_asset", "gather_latest"):
+        with project.start("--rerun-incomplete", start_new_session=True) as process:
+            wait_for(process, f"rule {rule}:")
+            time.sleep(moments.uniform(0, 0.5))
+            os.killpg(process.pid, signal.SIGKILL)
+        for path in project.results.rglob("*.parquet"):
+            assert ".parts" in str(path) or len(pl.read_parquet(path))  # whole, if there at all
+        shutil.rmtree(project.folder / ".snakemake/locks", ignore_errors=True)  # as --unlock does
+    project.run("--rerun-incomplete")
+    check_uninterrupted_result(project)
+
+
+def test_a_second_run_in_the_same_folder_is_turned_away(project):
+    with project.start(start_new_session=True) as first:
+        wait_for(first, "rule ingest_source:")
+        os.killpg(first.pid, signal.SIGSTOP)
+        try:
+            assert "cannot be locked" in project.run(succeeds=False)
+        finally:
+            os.killpg(first.pid, signal.SIGCONT)
+        first.communicate()
+    check_uninterrupted_result(project)
+
+
+def test_with_keep_going_a_bad_asset_stops_no_other(project):
+    (project.folder / "bad.csv").write_bytes(bytes(range(256)) * 10)
+    project.config["assets"]["bad"] = {"daily": "bad.csv"}
+    project.config["models"] = {"last": {"kind": "naive", "target": "close"}}
+    output = project.run("--keep-going", succeeds=False)
+    assert "volflow: error: bad.csv" in output
+    assert "Traceback" not in output
+    assert (project.results / "forecasts/a/last/w.parquet").exists()

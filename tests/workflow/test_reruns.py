@@ -77,6 +77,18 @@ def test_nothing_changed(project):
     assert project.planned() == set()
 
 
+def test_a_fresh_checkout_elsewhere(project, tmp_path):
+    project.root = shutil.copytree(project.root, tmp_path / "code", copy_function=shutil.copyfile)
+    assert project.planned() == set()
+
+
+def test_shards_split_costly_models_only(project):
+    project.config["shards"] = 2
+    project.config["models"]["new"] = {"kind": "fuzzy_garch"}
+    shards = {f"fit_shard/{asset}/new/w/{index}of2" for asset in "ab" for index in (0, 1)}
+    assert project.planned() == shards | forecasts(models=["new"]) | GATHERING
+
+
 def test_an_option_changed(project):
     project.config["models"]["ewma"]["decay"] = 0.9
     assert project.planned() == forecasts(models=["ewma"]) | GATHERING

@@ -31,6 +31,10 @@ def kept_in(folder: Path) -> Iterator[None]:
         _folder = before
 
 
+def is_on() -> bool:
+    return _folder is not None
+
+
 def remembered(
     name: str, code: str, key_parts: Iterable[object], compute: Callable[[], Arrays]
 ) -> Arrays:
@@ -39,9 +43,9 @@ def remembered(
     `code` is the module that does the work. `key_parts` are arrays, and values with a faithful
     `repr`. A job that wants what another is computing waits for it.
     """
-    path = entry(name, code, key_parts)
-    if path is None:
+    if not is_on():
         return compute()
+    path = entry(name, code, key_parts)
     if (found := load(path)) is not None:
         return found
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -56,10 +60,9 @@ def remembered(
     return found
 
 
-def entry(name: str, code: str, key_parts: Iterable[object]) -> Path | None:
-    """Where a result belongs, or None if the cache is off."""
-    if _folder is None:
-        return None
+def entry(name: str, code: str, key_parts: Iterable[object]) -> Path:
+    """Where a result belongs. The cache must be on."""
+    assert _folder is not None
     digest = hashlib.sha256(fingerprint(code).encode())
     for part in key_parts:
         if isinstance(part, np.ndarray):

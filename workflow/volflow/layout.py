@@ -24,6 +24,10 @@ class Layout:
     def fits(self, asset: str, model: str, window: str) -> Path:
         return self.root / "fits" / asset / model / f"{window}.parquet"
 
+    def shard(self, asset: str, model: str, window: str, shard: str) -> Path:
+        """Marks that a share of a model's fits, such as `3of8`, is in the cache."""
+        return self.root / "shards" / asset / model / window / f"{shard}.done"
+
     def study(self, study: str, name: str) -> Path:
         return self.root / "studies" / study / name
 
@@ -40,5 +44,5 @@ class Layout:
 
     @property
     def cache(self) -> Path:
-        """Compiled kernels. Deleting the folder costs time and changes no result."""
+        """Costly fits and compiled kernels. Deleting the folder costs time and changes no result."""
         return self.root / "cache"

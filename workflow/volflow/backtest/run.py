@@ -1,4 +1,4 @@
-"""Drive a model over a schedule, batch by batch, and tabulate what comes out."""
+"""Drive a model over a schedule, batch by batch."""
 
 import importlib
 from collections.abc import Callable, Iterator, Mapping
@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from volflow.arrays import Ints
+from volflow.backtest.reuse import fit_once
 from volflow.backtest.schedule import Dates, Schedule, schedule
+from volflow.backtest.tables import fit_rows, fit_table, forecast_rows, forecast_table
 from volflow.config.models.base import ModelSettings
 from volflow.config.windows import Window
 from volflow.errors import VolflowError, suggest
-from volflow.models.protocol import Fits, Forecasts, Model, Status
+from volflow.models.protocol import Model, Status
 from volflow.models.windows import MAX_ROWS, MAX_WINDOWS, Windows
-
-_STATUS_NAMES = np.array([status.name.lower() for status in Status])
 
 
 class Backtest(NamedTuple):
@@ -56,7 +56,55 @@ def run(
     module = importlib.import_module(settings.implementation)
     if hasattr(module, "assemble"):
         return cast(Assembler, module).assemble(settings, daily, window, seed, others or {})
-    model = cast(Model, module)
+    model, steps = cast(Model, module), max(window.horizons)
+    dates, plan, training, history, fittable = _lay_out(daily, settings, window, seed)
+    fit_tables, forecast_tables = [], []
+    with np.errstate(all="ignore"):  # a window that goes wrong says so through its status
+        for batch in _batches(fittable, training.lengths, settings.fits_per_batch):
+            fits = fit_once(model, settings, training.take(batch), steps)
+            fit_tables.append(fit_rows(batch, fits))
+            (served,) = np.isin(plan.fit, batch[fits.status != Status.FAILED]).nonzero()
+            for origins in _batches(served, history.lengths, MAX_WINDOWS):
+                own = fits.take(np.searchsorted(batch, plan.fit[origins]))
+                made = model.forecast(settings, own, history.take(origins), steps)
+                forecast_tables.append(forecast_rows(origins, own, made, window))
+            progress(int(batch[-1]) + 1, len(training))
+    return Backtest(
+        forecast_table(forecast_tables, plan, dates, window),
+        fit_table(fit_tables, plan, dates, window),
+    )
+
+
+def fit_shard(
+    daily: pl.DataFrame,
+    settings: ModelSettings,
+    window: Window,
+    seed: int,
+    shard: tuple[int, int],
+    progress: Callable[[int, int], None],
+) -> None:
+    """Put every n-th fit of a costly model into the cache, where `run` will find it.
+
+    `shard` is (i, n). Taking turns gives each shard its share of long and short windows.
+    """
+    model = cast(Model, importlib.import_module(settings.implementation))
+    laid = _lay_out(daily, settings, window, seed)
+    own = laid.fittable[shard[0] :: shard[1]]
+    with np.errstate(all="ignore"):
+        for batch in _batches(own, laid.training.lengths, settings.fits_per_batch):
+            fit_once(model, settings, laid.training.take(batch), max(window.horizons))
+            progress(int(np.searchsorted(own, batch[-1])) + 1, len(own))
+
+
+class _LaidOut(NamedTuple):
+    dates: Dates
+    plan: Schedule
+    training: Windows  # one per fit
+    history: Windows  # one per origin
+    fittable: Ints
+
+
+def _lay_out(daily: pl.DataFrame, settings: ModelSettings, window: Window, seed: int) -> _LaidOut:
     rows = model_rows(daily, settings)
     dates = rows["date"].to_numpy()
     plan = schedule(window, dates, settings.lags)
@@ -64,29 +112,13 @@ def run(
     seeds = _seeds(seed, dates[plan.start], dates[plan.stop - 1])
     training = Windows(columns, plan.start, plan.stop, seeds)
     history = Windows(columns, plan.start[plan.fit], plan.origin + 1, seeds[plan.fit])
-    steps = max(window.horizons)
-
-    fit_tables, forecast_tables = [], []
-    (long_enough,) = (training.lengths >= settings.min_rows).nonzero()
-    if not len(long_enough):
+    (fittable,) = (training.lengths >= settings.min_rows).nonzero()
+    if not len(fittable):
         raise VolflowError(
             f"kind '{settings.kind}' needs windows of at least {settings.min_rows} rows, and the "
             f"longest has {training.lengths.max()}. Use a longer window."
         )
-    with np.errstate(all="ignore"):  # a window that goes wrong says so through its status
-        for batch in _batches(long_enough, training.lengths, settings.fits_per_batch):
-            fits = model.fit(settings, training.take(batch), steps)
-            fit_tables.append(_fit_rows(batch, fits))
-            (served,) = np.isin(plan.fit, batch[fits.status != Status.FAILED]).nonzero()
-            for origins in _batches(served, history.lengths, MAX_WINDOWS):
-                own = fits.take(np.searchsorted(batch, plan.fit[origins]))
-                made = model.forecast(settings, own, history.take(origins), steps)
-                forecast_tables.append(_forecast_rows(origins, own, made, window))
-            progress(int(batch[-1]) + 1, len(training))
-    return Backtest(
-        _forecast_table(forecast_tables, plan, dates, window),
-        _fit_table(fit_tables, plan, dates, window),
-    )
+    return _LaidOut(dates, plan, training, history, fittable)
 
 
 def model_rows(daily: pl.DataFrame, settings: ModelSettings) -> pl.DataFrame:
@@ -117,66 +149,3 @@ def _batches(members: Ints, lengths: Ints, most: int | None) -> Iterator[Ints]:
         count = max(1, int(fitting.sum()))
         yield members[:count]
         members = members[count:]
-
-
-def _fit_rows(batch: Ints, fits: Fits) -> pl.DataFrame:
-    table = pl.DataFrame(
-        {"fit": batch, "status": _STATUS_NAMES[fits.status], **fits.columns}, nan_to_null=True
-    )
-    return table.filter(pl.col("status") != "failed")
-
-
-def _fit_table(
-    parts: list[pl.DataFrame], plan: Schedule, dates: Dates, window: Window
-) -> pl.DataFrame:
-    frame = pl.DataFrame({"train_start": dates[plan.start], "train_end": dates[plan.stop - 1]})
-    return (
-        frame.with_columns(fit=pl.int_range(pl.len()))
-        .join(pl.concat(parts, how="diagonal_relaxed"), on="fit", how="left", maintain_order="left")
-        .with_columns(pl.col("status").fill_null("failed"), in_sample=pl.lit(window.in_sample))
-        .drop("fit")
-    )
-
-
-def _forecast_rows(origins: Ints, fits: Fits, made: Forecasts, window: Window) -> pl.DataFrame:
-    horizons = np.array(sorted(window.horizons))
-    status = np.broadcast_to(fits.status[:, None], made.value.shape)
-    if made.filtered is not None:
-        status = np.where(made.filtered, Status.FILTERED, status)
-    columns = {
-        "forecast": made.value,
-        "status": _STATUS_NAMES[status],
-        "cumulative": np.cumsum(made.value, axis=1),
-    }
-    if made.mean is not None:
-        columns["expected_return"] = made.mean
-    table = pl.DataFrame(
-        {"at": np.repeat(origins, len(horizons)), "horizon": np.tile(horizons, len(origins))}
-        | {name: values[:, horizons - 1].ravel() for name, values in columns.items()},
-        nan_to_null=True,
-    )
-    return table.filter(pl.col("forecast").is_finite())
-
-
-def _forecast_table(
-    parts: list[pl.DataFrame], plan: Schedule, dates: Dates, window: Window
-) -> pl.DataFrame:
-    at, which = plan.wanted.nonzero()
-    horizon = np.array(sorted(window.horizons))[which]
-    origin, fit = plan.origin[at], plan.fit[at]
-    day = np.append(dates, np.datetime64("NaT"))[np.minimum(origin + horizon, len(dates))]
-    frame = pl.DataFrame({"at": at, "origin": dates[origin], "date": day, "horizon": horizon})
-    none = _forecast_rows(
-        at[:0], Fits.ok(0), Forecasts(np.empty((0, max(window.horizons)))), window
-    )
-    made = pl.concat([none, *parts], how="diagonal")
-    return (
-        frame.join(made, on=["at", "horizon"], how="left", maintain_order="left")
-        .with_columns(
-            pl.col("status").fill_null("failed"),
-            train_start=dates[plan.start[fit]],
-            train_end=dates[plan.stop[fit] - 1],
-            in_sample=pl.lit(window.in_sample),
-        )
-        .drop("at")
-    )

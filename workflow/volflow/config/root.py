@@ -22,6 +22,8 @@ Group = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
 class Config(Section):
     seed: StrictInt = Field(default=0, ge=0, lt=2**31)
     """The source of all randomness: stochastic optimisers and bootstraps."""
+    shards: StrictInt = Field(default=1, ge=1, le=10_000)
+    """Into how many jobs the fits of each costly model are split. It changes no result."""
     assets: dict[Name, Asset] = Field(min_length=1)
     """The data, by name."""
     models: dict[Name, AnyModel] = Field(default_factory=dict)

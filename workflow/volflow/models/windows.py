@@ -38,6 +38,10 @@ class Windows:
         """The columns are the model's inputs, and `date` in days since 1970."""
         return column in self._columns
 
+    @property
+    def columns(self) -> list[str]:
+        return list(self._columns)
+
     def take(self, which: Ints | Bools) -> "Windows":
         return Windows(self._columns, self._start[which], self._stop[which], self.seeds[which])
 

@@ -34,7 +34,10 @@ def check_data(config: Config) -> None:
         for name in config.members(study)[0]:
             needs[name].setdefault(str(chosen.proxy), f"studies.{study}.proxy")
     for name, wanted in needs.items():
-        available = available_columns(config.assets[name], set(wanted))
+        try:
+            available = available_columns(config.assets[name], set(wanted))
+        except VolflowError:
+            continue  # its ingest job will say the same, and --keep-going then runs the rest
         for column, user in wanted.items():
             if column not in available:
                 raise VolflowError(

@@ -19,10 +19,15 @@ def forecast_inputs(
     results: Layout, config: Config, asset: str, model: str, window: str
 ) -> list[Path]:
     settings = config.models[model].for_asset(asset)
-    return [*(results.forecasts(asset, other, window) for other in settings.needs), *settings.files]
+    shards = range(config.shards) if settings.search_seconds and config.shards > 1 else ()
+    return [
+        *(results.forecasts(asset, other, window) for other in settings.needs),
+        *(results.shard(asset, model, window, f"{index}of{config.shards}") for index in shards),
+        *settings.files,
+    ]
 
 
-def forecast(config: Config, asset: str, model: str, window: str) -> str:
+def forecast(config: Config, asset: str, model: str, window: str, shard: str | None = None) -> str:
     settings = config.models[model].for_asset(asset)
     return job(
         "forecast",
@@ -31,6 +36,7 @@ def forecast(config: Config, asset: str, model: str, window: str) -> str:
         model=settings,
         window=config.windows[window],
         seed=config.seed if settings.stochastic else 0,
+        shard=shard,
     )
 
 

@@ -7,9 +7,12 @@ import importlib
 import json
 import logging
 import os
+import platform
 import shlex
 import sys
 import time
+import warnings
+import zlib
 from pathlib import Path
 
 from pydantic import validate_call
@@ -24,8 +27,25 @@ def _configure_libraries(threads: int, results: Layout) -> None:
     """Set what the numeric libraries read once, on import."""
     for name in ("POLARS_MAX_THREADS", "PJRT_NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[name] = str(threads)
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(results.cache / "jax"))
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(results.cache / f"jax-{_processor()}"))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _processor() -> str:
+    """Compiled code fits one kind of processor, and a cluster may have several."""
+    details = Path("/proc/cpuinfo")
+    lines = details.read_text().splitlines() if details.exists() else []
+    features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"{zlib.crc32((platform.machine() + features).encode()):08x}"
+
+
+def _log_warning(message: Warning | str, *_: object) -> None:
+    """Libraries' warnings are for the log. JAX's about a damaged cache entry also clears that."""
+    log.info("Warning: %s", message)
+    if str(message).startswith("Error reading persistent compilation cache entry"):
+        name = str(message).split("'")[1]
+        for entry in Path(os.environ["JAX_COMPILATION_CACHE_DIR"]).glob(f"{name}-*"):
+            entry.unlink(missing_ok=True)
 
 
 def _configure_logging(path: Path | None) -> None:
@@ -34,6 +54,7 @@ def _configure_logging(path: Path | None) -> None:
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
     log.addHandler(terminal)
+    warnings.showwarning = _log_warning  # type: ignore[assignment]
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
         log.addHandler(logging.FileHandler(path, mode="w", encoding="utf-8"))

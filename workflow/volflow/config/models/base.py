@@ -64,6 +64,14 @@ class ModelSettings(Section):
         """The modules whose code decides its results, with all that they import."""
         return (self.implementation, type(self).__module__)
 
+    @property
+    def search_seconds(self) -> float:
+        """Roughly the time of one fit by search, for a cluster's run time. 0 if there is none.
+
+        A kind that searches is costly: each fit is kept for reuse, and fits can be sharded.
+        """
+        return 0.0
+
     def for_asset(self, asset: str) -> Self:
         """Fill in whatever depends on the asset's name."""
         return self

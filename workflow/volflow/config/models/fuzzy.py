@@ -38,6 +38,10 @@ class Fuzzy(ModelSettings):
     """Whether to refine the winner by gradient steps."""
 
     @property
+    def search_seconds(self) -> float:
+        return 3e-5 * self.population * self.generations
+
+    @property
     def min_rows(self) -> int:
         return 50
 

@@ -1,8 +1,8 @@
 """The variance equation of fuzzy GARCH and fuzzy HEAVY-r, for one window and one set of rules.
 
-    h(t) = sum over rules l of w(l, t) (omega(l) + sum_j alpha(l, j) x(t-j) + sum_i beta(l, i) h(t-i))
+    h(t) = sum_l w(l, t) (omega(l) + sum_j alpha(l, j) x(t-j) + sum_i beta(l, i) h(t-i))
 
-x is the squared return or the realised measure, and w(l, t) is proportional to
+x is the squared return or the realised measure, and the weight of rule l is proportional to
 exp(-((r(t-1) - centre(l)) / width(l))^2 / 2). Returns and x are scaled to a mean square and a
 mean of 1. Before the window, r is 0, x is 1 and h is `first`.
 """

@@ -1,0 +1,95 @@
+"""What planning, reruns and a second core cost: `python -m tests.benchmarks.workflow [PART...]`."""
+
+import json
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from tests.benchmarks.harness import ROOT, measured, on_cores, snakemake, verdict
+from tests.simulated import market
+
+
+def write(folder, config):
+    (folder / "config.json").write_text(json.dumps(config))
+    return "config.json"
+
+
+def append(folder):
+    """Two days added to a GP backtest of 110 origins, on simulated days."""
+    daily = market(250 + 111)["date", "close", "rv"]
+    model = {"kind": "gp", "population": 10_000, "generations": 30, "runs": 3}
+    config = {
+        "assets": {"a": {"daily": "a.csv", "simulated": True}},
+        "models": {"gp": model, "har": {"kind": "har"}},
+        "windows": {"w": {"kind": "expanding", "length": 250}},
+        "studies": {"s": {}},
+    }
+    times, made = [], []
+    for table in (daily[:-2], daily):
+        table.write_csv(folder / "a.csv")
+        times.append(snakemake(folder, write(folder, config), 2).seconds)
+        made.append(pl.read_parquet(folder / "results/forecasts/a/gp/w.parquet")["forecast"])
+    print(f"GP on {len(made[0])} origins: {times[0]:.1f} s; two days later: {times[1]:.1f} s")
+    return [
+        verdict("second run over the first", times[1] / times[0], at_most=0.2),
+        verdict("earlier forecasts that changed", (made[1][:-2] != made[0]).sum(), at_most=0),
+    ]
+
+
+def planning(folder):
+    market(50)["date", "close"].write_csv(folder / "a.csv")
+    times = []
+    for assets in (50, 500):
+        config = {
+            "assets": {f"a{i}": {"daily": "a.csv"} for i in range(assets)},
+            "models": {f"m{i}": {"kind": "garch", "squeeze": 2 + i} for i in range(20)},
+            "windows": {f"w{n}": {"kind": "rolling", "length": n} for n in (250, 500, 1000)},
+            "studies": {"s": {}},
+        }
+        times.append(
+            snakemake(folder, write(folder, config), 2, "--dry-run", "--quiet", "rules").seconds
+        )
+        print(f"planning {assets} assets x 20 models x 3 windows: {times[-1]:.1f} s")
+    return [
+        verdict("seconds for 3,000 forecasts", times[0], at_most=15),
+        verdict("time at ten times the jobs, times", times[1] / times[0], at_most=12),
+    ]
+
+
+def demo(folder):
+    config, times = ROOT / "config/config.yaml", {}
+    for cores in (1, 2):
+        (folder / str(cores)).mkdir()
+        times[cores] = snakemake(folder / str(cores), config, cores).seconds
+        logs = (folder / str(cores) / "results/logs").rglob("*.log")
+        inside = sum(float(re.findall(r"Done in (\S+) s", log.read_text())[-1]) for log in logs)
+        print(
+            f"the demo, cold, {cores} core(s): {times[cores]:.0f} s; its jobs sum to {inside:.0f} s"
+        )
+    (folder / "Snakefile").write_text("rule all:\n    input: []\n")
+    with on_cores(2):
+        empty = min(
+            measured([sys.executable, "-m", "snakemake", "-c2"], folder).seconds for _ in range(3)
+        )
+    idle = min(snakemake(folder / "2", config, 2).seconds for _ in range(3))
+    print(f"  nothing to do: {idle:.2f} s; an empty Snakefile: {empty:.2f} s")
+    return [
+        verdict("two cores against one", times[1] / times[2], at_least=1.6),
+        verdict("idle rerun over an empty Snakefile", idle / empty, at_most=3),
+    ]
+
+
+def main(*chosen):
+    met = []
+    for part in (append, planning, demo):
+        if not chosen or part.__name__ in chosen:
+            with tempfile.TemporaryDirectory() as folder:
+                met += part(Path(folder))
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,133 @@
+"""Run a study on a real one-node Slurm cluster, and compare its results with a local run's.
+
+It needs root and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. The cluster lives in
+mount, network and process namespaces of its own: it sees no existing Slurm configuration, has only
+a loopback address, and ends when this script does.
+"""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import polars as pl
+from polars.testing import assert_frame_equal
+
+from tests.workflow.project import ROOT, Project
+
+CONFIG = {
+    "assets": {"sp500": {"daily": "resources/demo/sp500.csv", "start": "2016-01-01"}},
+    "models": {
+        "garch": {"kind": "garch"},
+        "ewma": {"kind": "ewma"},
+        "har": {"kind": "har", "target": "parkinson"},
+        "fuzzy": {"kind": "fuzzy_garch", "population": 16, "generations": 10, "polish": False},
+    },
+    "windows": {"roll": {"kind": "rolling", "length": 500, "refit_every": 50}},
+    "studies": {"main": {}},
+}
+SLURM_CONF = """
+ClusterName=volflow
+SlurmctldHost={host}(127.0.0.1)
+SlurmUser=root
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core_Memory
+SlurmdParameters=config_overrides
+MinJobAge=600
+ReturnToService=2
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldLogFile={folder}/slurmctld.log
+SlurmdLogFile={folder}/slurmd.log
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000 State=UNKNOWN
+PartitionName=main Nodes={host} Default=YES MaxTime=INFINITE State=UP
+"""
+# This cluster keeps no accounts.
+FLAGS = ["--slurm-status-command", "squeue", "--slurm-no-account", "--slurm-init-seconds-before-status-checks", "3", "--config", "shards=3"]
+
+
+def call(*command):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def start_cluster(folder):
+    call("ip", "link", "set", "lo", "up")
+    # Inside a job, srun reads the default location only. These mounts hide what is there.
+    for private in ("/etc/slurm", "/run"):
+        call("mount", "-t", "tmpfs", "-o", "mode=755", "none", private)
+    socket.sethostname("localhost")
+    Path("/etc/slurm/slurm.conf").write_text(SLURM_CONF.format(host="localhost", folder=folder))
+    for name in (folder / "state", folder / "spool", Path("/run/munge")):
+        name.mkdir()
+    key = folder / "munge.key"
+    key.touch(0o600)
+    key.write_bytes(os.urandom(128))
+    files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "log", "pid", "seed")]
+    call("munged", "--force", *files)
+    call("slurmctld")
+    call("slurmd")
+    for _ in range(60):
+        if call("sinfo", "--noheader", "--format=%t").strip() == "idle":
+            return
+        time.sleep(1)
+    sys.exit("The node did not come up:\n" + (folder / "slurmd.log").read_text())
+
+
+def check(folder):
+    start_cluster(folder)
+    for name in ("local", "cluster"):
+        (folder / name).mkdir()
+    local, cluster = Project(folder / "local", CONFIG), Project(folder / "cluster", CONFIG)
+    local.run()
+    cluster.run("--profile", ROOT / "config/profiles/slurm", *FLAGS)
+    states = call("squeue", "--noheader", "--states=all", "--format=%T").split()
+    logs = list(cluster.results.glob("logs/**/*.log"))
+    assert set(states) == {"COMPLETED"}, states
+    assert len(states) < len(logs), "small jobs were not grouped"
+    assert len(list(cluster.results.glob("shards/**/*.done"))) == 3
+    patterns = (
+        "daily/*",
+        "fits/**/*.parquet",
+        "forecasts/**/*.parquet",
+        "studies/*/*.csv",
+        "*.csv",
+    )
+    tables = [path for pattern in patterns for path in local.results.glob(pattern)]
+    for path in tables:
+        read = pl.read_csv if path.suffix == ".csv" else pl.read_parquet
+        assert_frame_equal(
+            read(cluster.results / path.relative_to(local.results)), read(path), check_exact=True
+        )
+    print(
+        f"{len(logs)} jobs ran as {len(states)} Slurm jobs. All {len(tables)} tables equal a local run's."
+    )
+
+
+def main():
+    if len(sys.argv) > 1:
+        assert os.getpid() == 1, "the cluster must only be started in its own namespaces"
+        return check(Path(sys.argv[1]))
+    programs = ("slurmctld", "slurmd", "sbatch", "munged", "ip", "unshare")
+    if os.geteuid() or not all(map(shutil.which, programs)):
+        return "This needs root, and: apt-get install slurmctld slurmd slurm-client munge iproute2"
+    isolated = ["unshare", "--mount", "--net", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith("SLURM_")
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*isolated, sys.executable, "-m", __spec__.name, folder]
+        return subprocess.run(command, env=environment, timeout=1500).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,63 @@
+"""What each job asks a cluster for. The figures are generous, and double on every retry."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from volflow.config.root import Config
+from volflow.config.windows import Moving, Yearly
+
+Resource = Callable[..., int]
+
+_BYTES_PER_DAY = 40  # the least that a row of a daily table takes on disk
+_SECONDS_PER_FIT = 0.01
+_TYPICAL_ROWS = 500
+
+
+def by_size(base: float, per_mb: float = 0.0) -> Resource:
+    """Megabytes or minutes: `base`, and `per_mb` for each megabyte of the job's input files."""
+
+    def amount(wildcards: Any, input: Any, attempt: int) -> int:
+        return _retried(base + (per_mb * input.size_mb if per_mb else 0), attempt)
+
+    return amount
+
+
+def forecast_memory(config: Config) -> Resource:
+    def megabytes(wildcards: Any, attempt: int) -> int:
+        return _retried(3000 if config.models[wildcards.model].search_seconds else 1200, attempt)
+
+    return megabytes
+
+
+def forecast_minutes(config: Config) -> Resource:
+    """From the number of fits, their length, and the model's cost per fit."""
+
+    def minutes(wildcards: Any, input: Any, attempt: int) -> int:
+        window = config.windows[wildcards.window]
+        days = input.size_mb * 2**20 / _BYTES_PER_DAY
+        if window.start and window.end:
+            days = min(days, (window.end - window.start).days + 1)
+        fits = days / window.refit_every if isinstance(window, Moving) else 1
+        fits = days / 250 if isinstance(window, Yearly) else fits
+        search = config.models[wildcards.model].search_seconds
+        # Shards do the searching, and the job that gathers them only forecasts.
+        share = 1 / config.shards if config.shards == 1 or wildcards.get("shard") else 0
+        length = max(1, (getattr(window, "length", None) or 0) / _TYPICAL_ROWS)
+        return _retried(5 + fits * length * (_SECONDS_PER_FIT + search * share) / 60, attempt)
+
+    return minutes
+
+
+def forecast_group(config: Config) -> Callable[[Any], str | None]:
+    """Quick models share a cluster job. Those that search, or wait for others, get their own."""
+
+    def group(wildcards: Any) -> str | None:
+        model = config.models[wildcards.model]
+        return None if model.search_seconds or model.needs else "quick"
+
+    return group
+
+
+def _retried(amount: float, attempt: int) -> int:
+    return math.ceil(amount) << (attempt - 1)
