@@ -53,7 +53,10 @@ NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000 State=UNKNOWN
 PartitionName=main Nodes={host} Default=YES MaxTime=INFINITE State=UP
 """
 # This cluster keeps no accounts.
-FLAGS = ["--slurm-status-command", "squeue", "--slurm-no-account", "--slurm-init-seconds-before-status-checks", "3", "--config", "shards=3"]
+FLAGS = [
+    *("--slurm-status-command", "squeue", "--slurm-no-account"),
+    *("--slurm-init-seconds-before-status-checks", "3", "--config", "shards=3"),
+]
 
 
 def call(*command):
@@ -62,6 +65,7 @@ def call(*command):
 
 def start_cluster(folder):
     call("ip", "link", "set", "lo", "up")
+    call("ip", "address", "add", "127.0.0.2/8", "dev", "lo")  # or the resolver sees no IPv4
     # Inside a job, srun reads the default location only. These mounts hide what is there.
     for private in ("/etc/slurm", "/run"):
         call("mount", "-t", "tmpfs", "-o", "mode=755", "none", private)
@@ -109,7 +113,7 @@ def check(folder):
             read(cluster.results / path.relative_to(local.results)), read(path), check_exact=True
         )
     print(
-        f"{len(logs)} jobs ran as {len(states)} Slurm jobs. All {len(tables)} tables equal a local run's."
+        f"{len(logs)} jobs ran as {len(states)} Slurm jobs; {len(tables)} tables equal local ones."
     )
 
 
@@ -120,7 +124,7 @@ def main():
     programs = ("slurmctld", "slurmd", "sbatch", "munged", "ip", "unshare")
     if os.geteuid() or not all(map(shutil.which, programs)):
         return "This needs root, and: apt-get install slurmctld slurmd slurm-client munge iproute2"
-    isolated = ["unshare", "--mount", "--net", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    isolated = ["unshare", "-mnupf", "--kill-child", "--mount-proc"]
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith("SLURM_")
     }

@@ -44,5 +44,5 @@ class Layout:
 
     @property
     def cache(self) -> Path:
-        """Costly fits and compiled kernels. Deleting the folder costs time and changes no result."""
+        """Costly fits and compiled kernels. Deleting them costs time and changes no result."""
         return self.root / "cache"

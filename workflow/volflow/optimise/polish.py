@@ -11,9 +11,9 @@ from jax import Array, lax
 from volflow.optimise.fusion import as_one_function
 
 
-def polish(cost: Callable[[Array], Array], point: Array, steps: int = 300) -> tuple[Array, Array]:
+def polish(cost: Callable[[Array], Array], point: Array, steps: int) -> tuple[Array, Array]:
     """Run Adam with a falling rate. Return the best point seen, start included, and its cost."""
-    adam = optax.adam(optax.warmup_cosine_decay_schedule(0.0, 0.02, steps // 10, steps), b2=0.99)
+    adam = optax.adam(optax.warmup_cosine_decay_schedule(0.0, 0.04, steps // 10, steps), b2=0.99)
 
     def step(carry: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], tuple[Array, Array]]:
         point, state = carry

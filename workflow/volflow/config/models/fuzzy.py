@@ -35,11 +35,11 @@ class Fuzzy(ModelSettings):
     generations: Count = 200
     """The most generations. The search stops after 40 without progress."""
     polish: StrictBool = True
-    """Whether to refine the winner by gradient steps."""
+    """Whether to refine the winner, and 15 other starts, by 4 gradient steps per generation."""
 
     @property
     def search_seconds(self) -> float:
-        return 3e-5 * self.population * self.generations
+        return 1e-4 * self.population * self.generations
 
     @property
     def min_rows(self) -> int:

@@ -5,7 +5,7 @@ Each rule counts what it drops under a name that starts with its label in that p
 
 import numpy as np
 
-from volflow.arrays import Bools, Floats
+from volflow.arrays import Bools
 from volflow.ingest.findings import Findings
 from volflow.measures.intraday.outliers import outliers
 from volflow.measures.intraday.stream import Rows, take
@@ -32,8 +32,9 @@ def clean_quotes(rows: Rows, clean: bool, findings: Findings) -> Rows:
     rows = _merged(rows, ("bid", "ask"), "Q1_same_stamp", findings)
     rows = drop(rows, rows["ask"] < rows["bid"], "Q2_negative_spread", findings)
     spread = rows["ask"] - rows["bid"]
-    usual = np.median(spread) if len(spread) else 0.0
-    wide = spread > _WIDE_SPREAD * usual * (1 + _ROUNDING) if usual else np.zeros(len(spread), bool)
+    wide = spread > _WIDE_SPREAD * spread.min(initial=np.inf)
+    if wide.any():  # only then is the median worth finding
+        wide = spread > _WIDE_SPREAD * (np.median(spread) or np.inf) * (1 + _ROUNDING)
     rows = drop(rows, wide, "Q3_wide_spread", findings)
     return drop(rows, outliers(rows["bid"] + rows["ask"]), "Q4_outlier", findings)
 
@@ -81,19 +82,18 @@ def _merged(rows: Rows, medians: tuple[str, ...], rule: str, findings: Findings)
     findings.count(rule, int(np.count_nonzero(repeats)))
     if not repeats.any():
         return rows
-    starts = np.flatnonzero(np.append(True, ~repeats))
-    sizes = np.diff(starts, append=len(time))
-    crowded = np.flatnonzero(np.repeat(sizes > 2, sizes))  # one or two need no sorting
-
-    def median(values: Floats) -> Floats:
-        if len(crowded):
-            values = values.copy()
-            values[crowded] = values[crowded[np.lexsort((values[crowded], time[crowded]))]]
-        middle: Floats = (values[starts + (sizes - 1) // 2] + values[starts + sizes // 2]) / 2
-        return middle
-
-    return {"time": time[starts]} | {
-        name: median(values) if name in medians else np.add.reduceat(values, starts)
-        for name, values in rows.items()
-        if name != "time"
-    }
+    first = np.append(True, ~repeats)
+    merged = take(rows, first)
+    shared = np.flatnonzero(~first | np.append(repeats, False))
+    starts = np.flatnonzero(first[shared])
+    sizes = np.diff(starts, append=len(shared))
+    places = np.searchsorted(merged["time"], time[shared[starts]])
+    for name in rows.keys() - {"time"}:
+        values = rows[name][shared]
+        if name in medians:
+            values = values[np.lexsort((values, time[shared]))]
+            middle = values[starts + (sizes - 1) // 2] + values[starts + sizes // 2]
+            merged[name][places] = middle / 2
+        else:
+            merged[name][places] = np.add.reduceat(values, starts)
+    return merged

@@ -36,8 +36,15 @@ def realised_kernel(log_prices: Floats, lags: int) -> float:
     returns = np.diff(log_prices)
     x = np.arange(1, lags + 1) / (lags + 1)
     weights = np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)
-    covariances = np.correlate(np.pad(returns, (0, lags)), returns)
+    size = _smooth_size(len(returns) + lags)  # room, so that no lag wraps round
+    spectrum = np.fft.rfft(returns, size)
+    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: lags + 1]
     return max(0.0, float(covariances[0] + 2 * weights @ covariances[1:]))
+
+
+def _smooth_size(least: int) -> int:
+    """The next length with only small factors, which a Fourier transform is quick on."""
+    return min(factor << (-(-least // factor) - 1).bit_length() for factor in (1, 3, 5, 9, 15, 27))
 
 
 def two_scale_stride(n: int, noise: float, variance: float) -> int:

@@ -17,10 +17,9 @@ def outliers(prices: Floats) -> Bools:
     flagged, so the deviation is at least the day's median price change.
     """
     flagged = np.zeros(len(prices), bool)
-    changes = np.abs(np.diff(prices))
-    if len(prices) < 4 or not changes.any():
+    if len(prices) < 4:
         return flagged
-    floor = min(np.median(changes[changes > 0]), _LARGEST_FLOOR * prices.min())
+    distance = np.zeros(len(prices))
     suspects = _suspects(prices)
     padded = np.pad(prices, _SIDE, constant_values=np.nan)
     around = np.delete(np.arange(2 * _SIDE + 1), _SIDE)
@@ -30,7 +29,12 @@ def outliers(prices: Floats) -> Bools:
         middle = np.take_along_axis(neighbours, np.stack([count - 1, count], axis=1) // 2, axis=1)
         median = middle.mean(axis=1)
         deviation = np.nansum(np.abs(neighbours - median[:, None]), axis=1) / count
-        flagged[at] = np.abs(prices[at] - median) > _DEVIATIONS * np.maximum(deviation, floor)
+        distance[at] = np.abs(prices[at] - median)
+        flagged[at] = distance[at] > _DEVIATIONS * deviation
+    largest = _LARGEST_FLOOR * prices.min()
+    if (distance[flagged] <= _DEVIATIONS * largest).any():  # else no floor could save one
+        changes = np.abs(np.diff(prices))
+        flagged &= distance > _DEVIATIONS * min(np.median(changes[changes > 0]), largest)
     return flagged
 
 

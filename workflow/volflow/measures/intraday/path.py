@@ -46,8 +46,7 @@ class PricePath:
         """
         start, end = (session.open, session.close) if whole else self.time[[0, -1]]
         first, last = (start - session.open) // step, -((session.open - end) // step)
-        # Counting the ticks in each interval is linear, where a search per point is not.
-        interval = -((session.open - self.time) // step) - first
-        latest = np.bincount(interval, minlength=last - first + 1).cumsum() - 1
+        points = session.open + step * np.arange(first, last + 1)
+        latest = np.searchsorted(self.time, points, side="right") - 1
         latest[0] = 0
         return int(first), self.logs[np.maximum(latest, 0)]

@@ -22,7 +22,9 @@ from volflow.optimise.genetic import Genetic
 from volflow.optimise.krill import KrillHerd
 
 _MOST_RULES = 6  # that the gap statistic tries
-_SEARCH_TILE, _FORECAST_TILE = 2, 32
+# Windows per compiled call. On a CPU the population alone fills the vector units: wider searches
+# were no faster per window, and could not stop early one by one.
+_SEARCH_TILE, _FORECAST_TILE = 1, 32
 _PER_RULE = ("centre", "width", "omega")
 
 

@@ -13,6 +13,7 @@ from volflow.optimise.polish import polish
 from volflow.optimise.population import Method, minimise
 
 _PATIENCE = 40
+_POLISHED = 16
 _PROGRESS = 1e-3  # in the log-likelihood
 
 
@@ -46,18 +47,24 @@ def _search(
     # Members start at every distance from the plain model, from on it to anywhere.
     distance = jnp.linspace(0, 1, effort.population)[:, None]
     anywhere = jax.random.uniform(scatter, (effort.population, len(plain)))
+    members = plain[None] + distance * (anywhere - plain[None])
     search = minimise(
         effort.method,
         lambda points, _: (fitness(shape, limits, series, points), None),
         breeding,
-        plain[None] + distance * (anywhere - plain[None]),
+        members,
         effort.generations,
         patience=_PATIENCE,
         tolerance=_PROGRESS,
     )
     genes, cost = search.best, search.cost
     if effort.polish:
-        genes, cost = polish(partial(minus_loglik, shape, limits, series), genes)
+        # By the end the population has gathered on one peak. First members lead to others.
+        stride = -(-effort.population // _POLISHED)
+        starts = jnp.concatenate([genes[None], members[stride::stride]])
+        own_cost = partial(minus_loglik, shape, limits, series)
+        points, costs = jax.vmap(partial(polish, own_cost, steps=4 * effort.generations))(starts)
+        genes, cost = points[costs.argmin()], costs.min()
 
     def path(genes: Array) -> tuple[Array, Array]:
         h = variances(shape, limits, series, genes)
