@@ -5,14 +5,19 @@ rule compare_models:
     output:
         losses=results.study("{study}", "losses.csv"),
         tests=results.study("{study}", "tests.csv"),
+        mcs=results.study("{study}", "mcs.csv"),
+        years=results.study("{study}", "losses_by_year.csv"),
+        regressions=results.study("{study}", "regressions.csv"),
+        risk=results.study("{study}", "risk.csv"),
+        risk_forecasts=results.study("{study}", "risk_forecasts.parquet"),
         scored=results.study("{study}", "scored.parquet"),
     log:
         results.log("compare_models", "{study}"),
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=1500,
-        runtime=30,
+        mem_mb=by_size(1000, per_mb=10),
+        runtime=by_size(10, per_mb=0.2),
     params:
         python=python,
         job=lambda w: study_jobs.compare(settings, w.study),

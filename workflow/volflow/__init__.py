@@ -9,15 +9,24 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from volflow.backtest.notebook import run_backtest
     from volflow.errors import VolflowError
+    from volflow.evaluate.notebook import compare_forecasts
     from volflow.ingest.frames import read_file
     from volflow.measures.asset_table import daily_table
     from volflow.project import snakefile
 
-__all__ = ["VolflowError", "daily_table", "read_file", "run_backtest", "snakefile"]
+__all__ = [
+    "VolflowError",
+    "compare_forecasts",
+    "daily_table",
+    "read_file",
+    "run_backtest",
+    "snakefile",
+]
 
 # Loaded on first use, because the Snakefile and every job import this package.
 _HOMES = {
     "VolflowError": "errors",
+    "compare_forecasts": "evaluate.notebook",
     "daily_table": "measures.asset_table",
     "read_file": "ingest.frames",
     "run_backtest": "backtest.notebook",

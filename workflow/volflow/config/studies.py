@@ -1,10 +1,21 @@
 """A study: which forecasts are compared, and against what."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from volflow.config.base import Distinct, KeyProblem, Name, Section
+from volflow.config.base import Count, Distinct, KeyProblem, Name, Section
+
+
+class Risk(Section):
+    """One-day value at risk and expected shortfall from each variance forecast."""
+
+    levels: Distinct[Annotated[float, Field(strict=True, gt=0, lt=0.5)]] = Field(
+        default=(0.01, 0.05), min_length=1
+    )
+    """Tail probabilities: 0.01 for the 99% value at risk."""
+    method: Literal["model", "historical"] = "model"
+    """The tail of the model's own density, or of its past standardised returns."""
 
 
 class Scoring(Section):
@@ -18,6 +29,12 @@ class Scoring(Section):
     """`volatility` scores square roots. QLIKE is always computed on variances."""
     demean: StrictBool = False
     """Score against (return - its mean over the benchmark's window)^2. For `squared_return`."""
+    confidence: float = Field(default=0.9, strict=True, ge=0.5, lt=1)
+    """The level of the Model Confidence Set."""
+    resamples: Count = Field(default=1000, ge=100, le=100_000)
+    """Bootstrap resamples for the Model Confidence Set, SPA and StepM."""
+    risk: Risk | None = None
+    """Backtest value at risk too. `{}` takes the defaults."""
 
     @model_validator(mode="after")
     def _check_scoring(self) -> Self:
@@ -25,6 +42,8 @@ class Scoring(Section):
             raise KeyProblem("demean", "applies to `proxy: squared_return` only. Remove it.")
         if self.scale == "volatility" and self.proxy == "return":
             raise KeyProblem("scale", "returns have no square root. Remove it.")
+        if self.risk and self.proxy == "return":
+            raise KeyProblem("risk", "needs forecasts of variance, not of returns. Remove it.")
         return self
 
 

@@ -38,6 +38,7 @@ def summary_losses(forecast: Floats, outcome: Floats, scale: str, signed: bool) 
     error = forecast - outcome
     losses = {name: _mean(values) for name, values in daily.items()} | {
         "rmse": _mean(error**2) ** 0.5,
+        "r2": 1 - _mean(error**2) / (_mean((outcome - _mean(outcome)) ** 2) or np.nan),
         "me": _mean(error),
         "medae": _median(np.abs(error)),
         "rmedse": _median(error**2) ** 0.5,
@@ -46,15 +47,16 @@ def summary_losses(forecast: Floats, outcome: Floats, scale: str, signed: bool) 
         "percent_under": 100 * _mean(error < 0),
         "percent_over": 100 * _mean(error > 0),
     }
-    return losses if signed else losses | _smoothed(forecast, outcome)
+    return losses if signed else losses | _percentages(forecast, outcome)
 
 
-def _smoothed(forecast: Floats, outcome: Floats) -> dict[str, float]:
-    """Percentage errors |f - y| / ((f + y) / 2), plain and weighted by y / mean(y)."""
+def _percentages(forecast: Floats, outcome: Floats) -> dict[str, float]:
+    """|f - y| over y where y > 0, and over (f + y) / 2, plain and weighted by y / mean(y)."""
     size = (np.abs(forecast) + outcome) / 2
     percent = 100 * np.abs(forecast - outcome) / np.where(size > 0, size, 1.0)
     weighted = percent * outcome / (_mean(outcome) or np.nan)
     return {
+        "mape": 100 * _mean(np.abs(forecast - outcome)[outcome > 0] / outcome[outcome > 0]),
         "smape": _mean(percent),
         "smedape": _median(percent),
         "smwape": _mean(weighted),

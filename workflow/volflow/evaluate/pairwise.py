@@ -1,5 +1,6 @@
-"""Tests of equal accuracy between two forecasts, on their daily loss differences."""
+"""Tests of equal accuracy, on the daily loss of one forecast less that of another."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,25 +16,122 @@ class Verdict(NamedTuple):
     """Why there is no statistic, if there is none."""
 
 
-def diebold_mariano(difference: Floats, horizon: int) -> Verdict:
-    """The two-sided test with the small-sample correction of Harvey, Leybourne and Newbold.
+def two_sided(z: float) -> Verdict:
+    return Verdict(float(z), float(2 * special.ndtr(-abs(z))))
 
-    The variance of the mean difference sums autocovariances up to lag horizon - 1. Should that
-    sum not be positive, Bartlett's weights are used.
-    """
-    n = len(difference)
-    if n <= horizon:
-        return Verdict(reason="too few dates")
+
+def chi_squared(statistic: float, degrees: int) -> Verdict:
+    return Verdict(float(statistic), float(special.chdtrc(degrees, max(statistic, 0))))
+
+
+def long_run(terms: Floats, lags: int) -> Floats:
+    """Newey and West's sum of outer products of the rows, with Bartlett weights. Not centred."""
+    total = terms.T @ terms
+    for lag in range(1, min(lags + 1, len(terms))):
+        cross = terms[lag:].T @ terms[:-lag]
+        total += (1 - lag / (lags + 1)) * (cross + cross.T)
+    return total
+
+
+def untestable(difference: Floats, horizon: int) -> str | None:
+    if len(difference) <= horizon + 1:
+        return "too few dates"
     if not np.isfinite(difference).all():
-        return Verdict(reason="a loss is undefined on some dates")
+        return "a loss is undefined on some dates"
     if np.ptp(difference) == 0:
-        return Verdict(
-            reason="the losses differ by a constant" if difference[0] else "identical losses"
-        )
-    centred = difference - difference.mean()
-    lags = np.arange(horizon)
+        return "the losses differ by a constant" if difference[0] else "identical losses"
+    return None
+
+
+def dm_asymptotic(difference: Floats, horizon: int) -> Verdict:
+    """Diebold and Mariano's mean over its standard error, from autocovariances up to horizon - 1.
+
+    Should their sum not be positive, Bartlett's weights are used.
+    """
+    n, centred, lags = len(difference), difference - difference.mean(), np.arange(horizon)
     terms = np.array([centred[k:] @ centred[: n - k] for k in lags]) * np.where(lags, 2, 1) / n**2
     variance = terms.sum() if terms.sum() > 0 else terms @ (1 - lags / horizon)
+    return two_sided(difference.mean() / np.sqrt(variance))
+
+
+def dm(difference: Floats, horizon: int) -> Verdict:
+    """The same with the small-sample correction of Harvey, Leybourne and Newbold."""
+    n = len(difference)
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
-    statistic = float(difference.mean() * np.sqrt(correction / variance))
+    statistic = float(np.sqrt(correction) * (dm_asymptotic(difference, horizon).statistic or 0.0))
     return Verdict(statistic, float(2 * special.stdtr(n - 1, -abs(statistic))))
+
+
+def _by_subsequence(test: Callable[[Floats], Verdict], difference: Floats, horizon: int) -> Verdict:
+    """Test the days `horizon` apart, which do not overlap, under a Bonferroni bound."""
+    parts = (difference[start::horizon] for start in range(horizon))
+    verdicts = [test(part[part != 0]) for part in parts if part.any()]
+    statistic, p_value, _ = min(verdicts, key=lambda verdict: verdict.p_value or 0.0)
+    return Verdict(statistic, min(1.0, horizon * (p_value or 0.0)))
+
+
+def sign(difference: Floats, horizon: int) -> Verdict:
+    """The standardised count of positive differences, with its exact binomial p-value."""
+
+    def test(values: Floats) -> Verdict:
+        n, above = len(values), np.count_nonzero(values > 0)
+        return Verdict(
+            float((2 * above - n) / np.sqrt(n)), 2 * special.bdtr(min(above, n - above), n, 0.5)
+        )
+
+    return _by_subsequence(test, difference, horizon)
+
+
+def wilcoxon(difference: Floats, horizon: int) -> Verdict:
+    """The standardised sum of signed ranks. Ties share their mean rank."""
+
+    def test(values: Floats) -> Verdict:
+        _, group, sizes = np.unique(np.abs(values), return_inverse=True, return_counts=True)
+        ranks = (np.cumsum(sizes) - (sizes - 1) / 2)[group]
+        return two_sided(np.sign(values) @ ranks / np.sqrt(ranks @ ranks))
+
+    return _by_subsequence(test, difference, horizon)
+
+
+def _giacomini_white(moments: Floats, horizon: int) -> Verdict:
+    total = moments.sum(axis=0)
+    return chi_squared(total @ np.linalg.pinv(long_run(moments, horizon - 1)) @ total, len(total))
+
+
+def gw(difference: Floats, horizon: int) -> Verdict:
+    """Giacomini and White's conditional test: on a constant and the difference at the origin."""
+    unit = difference / np.abs(difference).max()
+    later = unit[horizon:]
+    return _giacomini_white(np.column_stack([later, later * unit[:-horizon]]), horizon)
+
+
+def gw_unconditional(difference: Floats, horizon: int) -> Verdict:
+    return _giacomini_white(difference[:, None], horizon)
+
+
+SIGNED_TESTS = (dm, dm_asymptotic, sign, wilcoxon)
+"""Their statistics are negative when the first forecast has the smaller loss."""
+TESTS = (*SIGNED_TESTS, gw, gw_unconditional)
+
+
+def clark_west(outcome: Floats, larger: Floats, nested: Floats, horizon: int) -> Verdict:
+    """One-sided: a positive statistic says that the larger model improves on the one it nests."""
+    adjusted = 2 * (outcome - nested) * (larger - nested)
+    if reason := untestable(adjusted, horizon):
+        return Verdict(reason=reason)
+    centred = (adjusted - adjusted.mean())[:, None]
+    statistic = float(adjusted.sum() / np.sqrt(long_run(centred, horizon - 1)[0, 0]))
+    return Verdict(statistic, float(special.ndtr(-statistic)))
+
+
+def pesaran_timmermann(outcome: Floats, forecast: Floats) -> Verdict:
+    """One-sided: whether signs are right more often than by chance. Zero counts as not positive."""
+    up, called, n = outcome > 0, forecast > 0, len(outcome)
+    for name, signs in (("forecasts", called), ("outcomes", up)):
+        if signs.all() or not signs.any():
+            return Verdict(reason=f"the {name} are all of one sign")
+    y, x = up.mean(), called.mean()
+    chance = y * x + (1 - y) * (1 - x)
+    variance = 4 * y * x * (1 - y) * (1 - x) * (n - 1) / n**2  # of the hit rate less `chance`
+    statistic = float((np.mean(up == called) - chance) / np.sqrt(variance))
+    return Verdict(statistic, float(special.ndtr(-statistic)))

@@ -16,6 +16,8 @@ class Entrant(NamedTuple):
     forecasts: pl.DataFrame
     observed: str
     """The daily column that the model forecasts."""
+    dist: str = "normal"
+    """The density of its returns, whose `nu` and `skew` are then columns of `forecasts`."""
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,7 @@ def line_up(
     if scoring.demean and dated:
         table = _demeaned(daily, dated.get(str(scoring.benchmark), next(iter(dated.values()))))
     for index, (name, own) in enumerate(dated.items()):
-        values = own["forecast"].to_numpy()
-        if name in rescaled:
-            means = window_means(daily, own, proxy, entrants[name].observed)
-            values = values * means[0] / np.where(means[1] > 0, means[1], np.nan)
+        values = on_hours_of(proxy, daily, own, entrants[name].observed, open_to_close)
         table = table.join(pl.DataFrame({"date": own["date"], str(index): values}), on="date")
     table = table.filter(pl.all_horizontal(pl.exclude("date").is_finite())).sort("date")
     table = table if dated else table.clear()
@@ -82,6 +81,21 @@ def line_up(
         rescaled,
         signed,
     )
+
+
+def on_hours_of(
+    column: str,
+    daily: pl.DataFrame,
+    forecasts: pl.DataFrame,
+    observed: str,
+    open_to_close: Collection[str],
+) -> Floats:
+    """Carry forecasts of `observed` to the hours of `column`, by the ratio of window means."""
+    values: Floats = forecasts["forecast"].to_numpy()
+    if (observed in open_to_close) == (column in open_to_close):
+        return values
+    wanted, own = window_means(daily, forecasts, column, observed)
+    return values * wanted / np.where(own > 0, own, np.nan)
 
 
 def window_means(daily: pl.DataFrame, forecasts: pl.DataFrame, *columns: str) -> list[Floats]:

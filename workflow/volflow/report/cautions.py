@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from volflow.report.study import Heat, StudyResults
+from volflow.report.study import MOST_DRAWN, Heat, StudyResults
 
 _SHORT_SAMPLE = 100
 
@@ -14,6 +14,11 @@ def study_cautions(study: StudyResults) -> Iterator[str]:
             "Overlapping targets: consecutive values of rolling_variance share 20 of their 21 "
             "returns. Yesterday's value is hard to beat, a small loss shows little skill, and "
             "the tests overstate significance."
+        )
+    if len(study.scored_heats) > MOST_DRAWN:
+        yield (
+            f"Figures and detailed tables cover the first {MOST_DRAWN} of this study's "
+            f"{len(study.scored_heats)} comparisons. Its CSV files hold them all."
         )
     for asset in study.assets:
         notes = study.daily_notes(asset)

@@ -11,6 +11,7 @@ from volflow.config.studies import Scoring
 from volflow.evaluate.race import Race
 from volflow.layout import Layout
 
+MOST_DRAWN = 12
 _NAMES = ("asset", "window", "model", "against", "loss", "test", "reason")
 
 
@@ -85,12 +86,20 @@ class StudyResults:
         return [heat for heat in self.heats if len(heat.race.dates)]
 
     @property
+    def drawn_heats(self) -> list[Heat]:
+        """The heats that get figures and detailed tables, so that a page stays readable."""
+        return self.scored_heats[:MOST_DRAWN]
+
+    def is_drawn(self, heat: Heat) -> bool:
+        return heat.slug in {each.slug for each in self.drawn_heats}
+
+    @property
     def first_heats(self) -> list[Heat]:
-        """One heat per asset and window, for what does not depend on the horizon."""
+        """One heat per asset and window, to draw what does not depend on the horizon."""
         first: dict[tuple[str, str], Heat] = {}
         for heat in self.heats:
             first.setdefault((heat.asset, heat.window), heat)
-        return list(first.values())
+        return list(first.values())[:MOST_DRAWN]
 
     @property
     def outcome(self) -> str:

@@ -11,7 +11,10 @@ from volflow.config.studies import Scoring
 from volflow.errors import VolflowError
 from volflow.evaluate.compare import compare
 from volflow.evaluate.race import Entrant, Race, line_up
+from volflow.evaluate.risk import risk_tables
 from volflow.layout import Layout
+
+_BY_DAY = ("scored", "risk_forecasts")  # too long for CSV
 
 
 def run(
@@ -28,34 +31,47 @@ def run(
     for asset, window in product(assets, windows):
         daily = storage.read_parquet(results.daily(asset))
         hours = storage.read_notes(results.daily(asset)).get("open_to_close", ())
-        paths = {model: results.forecasts(asset, model, window) for model in models}
-        notes = {model: storage.read_notes(path) for model, path in paths.items()}
-        entrants = {
-            m: Entrant(storage.read_parquet(paths[m]), notes[m]["observed"]) for m in models
-        }
-        shared = notes[models[0]]
+        entrants = {model: _entrant(results, asset, model, window) for model in models}
+        shared = storage.read_notes(results.forecasts(asset, models[0], window))
         labels = {key: shared[key] for key in ("in_sample", "simulated")}
         for horizon in sorted(shared["window"]["horizons"]):
             try:
                 race = line_up(daily, entrants, scoring, horizon, hours)
             except VolflowError as error:
                 raise VolflowError(f"studies.{study}, assets.{asset}: {error}") from None
+            made = compare(race, scoring, seed) | {"scored": _scored(race)}
+            made |= risk_tables(daily, entrants, scoring.risk if horizon == 1 else None, hours)
             keys = {"asset": asset, "window": window, "horizon": horizon}
-            for name, table in (compare(race, scoring, seed) | {"scored": _scored(race)}).items():
+            for name, table in made.items():
                 tables[name].append(table.select(*_literals(keys), pl.all(), *_literals(labels)))
             facts = {"dropped": race.dropped, "rescaled": race.rescaled, "signed": race.signed}
             races.append(keys | labels | facts)
 
-    scored = pl.concat(tables.pop("scored"))
-    for name, parts in tables.items():
-        storage.write_csv(pl.concat(parts), results.study(study, f"{name}.csv"))
     about = {
         "models": models,
         "scoring": scoring.model_dump(mode="json"),
         "seed": seed,
         "races": races,
     }
-    storage.write_parquet(scored, results.study(study, "scored.parquet"), about)
+    for name, parts in tables.items():
+        if name in _BY_DAY:
+            storage.write_parquet(pl.concat(parts), results.study(study, f"{name}.parquet"), about)
+        else:
+            storage.write_csv(pl.concat(parts), results.study(study, f"{name}.csv"))
+
+
+def _entrant(results: Layout, *names: str) -> Entrant:
+    notes = storage.read_notes(results.forecasts(*names))
+    forecasts = storage.read_parquet(results.forecasts(*names))
+    dist = notes["model"].get("dist", "normal")
+    if dist != "normal":
+        shapes = storage.read_parquet(results.fits(*names)).select(
+            "train_start", "train_end", "^(nu|skew)$"
+        )
+        forecasts = forecasts.join(
+            shapes, on=["train_start", "train_end"], how="left", maintain_order="left"
+        )
+    return Entrant(forecasts, notes["observed"], dist)
 
 
 def _literals(values: dict[str, Any]) -> list[pl.Expr]:

@@ -2,10 +2,32 @@
 
 from volflow.layout import Layout
 from volflow.report.page import write_page
-from volflow.report.sections import answer, criteria, data, forecasts, parameters, provenance
+from volflow.report.sections import (
+    answer,
+    criteria,
+    data,
+    forecasts,
+    fuzzy,
+    parameters,
+    provenance,
+    risk,
+    significance,
+    years,
+)
 from volflow.report.study import StudyResults
 
-_SECTIONS = (answer, criteria, forecasts, parameters, data, provenance)
+_SECTIONS = (
+    answer,
+    forecasts,
+    criteria,
+    significance,
+    years,
+    risk,
+    parameters,
+    fuzzy,
+    data,
+    provenance,
+)
 
 
 def run(results: Layout, study: str, title: str) -> None:

@@ -21,15 +21,17 @@ _CRITERIA = {
     "percent_over": "% forecasts over",
     "persistence": "% second moment satisfied",
     "fourth_moment": "% fourth moment satisfied",
+    "mape": "MAPE",
+    "r2": "R-squared",
     "mse": "MSE",
     "qlike": "QLIKE",
 }
 _MOMENTS = ("persistence", "fourth_moment")
-_UNRANKED = ("percent_under", "percent_over", *_MOMENTS)
+_UNRANKED = ("r2", "percent_under", "percent_over", *_MOMENTS)
 
 
 def build(study: StudyResults) -> Section:
-    tables: list[Block] = [_table(study, heat) for heat in study.scored_heats]
+    tables: list[Block] = [_table(study, heat) for heat in study.drawn_heats]
     guide = Text(
         "The error is forecast minus outcome. RMSE(+) is over the over-forecasts and RMSE(-) over "
         "the under-forecasts. The moment rows count fits, not forecasts. Against a noisy proxy, "

@@ -5,7 +5,7 @@ import polars as pl
 from volflow.evaluate.descriptive import summary
 from volflow.report.blocks import Block, Caution, Section, Table
 from volflow.report.data_plots import plots
-from volflow.report.study import StudyResults
+from volflow.report.study import MOST_DRAWN, StudyResults
 
 _SUMMARISED = ("return", "rv", "iv")
 _STATISTICS = {
@@ -14,7 +14,6 @@ _STATISTICS = {
     "jarque_bera_p": "JB p-value",
     "adf": "ADF",
 }
-_MOST_DRAWN = 12
 
 
 def build(study: StudyResults) -> Section:
@@ -26,12 +25,12 @@ def build(study: StudyResults) -> Section:
     blocks += [
         table for table in (_coverage(study), _dropped(study), _summary(study)) if len(table.frame)
     ]
-    for asset in study.assets[:_MOST_DRAWN]:
+    for asset in study.assets[:MOST_DRAWN]:
         blocks += plots(
             asset, study.asset_label(asset), study.daily(asset), study.daily_notes(asset)
         )
-    if len(study.assets) > _MOST_DRAWN:
-        blocks.append(Caution(f"Only the first {_MOST_DRAWN} assets are drawn."))
+    if len(study.assets) > MOST_DRAWN:
+        blocks.append(Caution(f"Only the first {MOST_DRAWN} assets are drawn."))
     return Section("Data", blocks)
 
 
@@ -46,7 +45,7 @@ def _coverage(study: StudyResults) -> Table:
             row |= {"half days": daily["half_day"].sum(), "flagged days": daily["flag"].count()}
         rows.append(row)
     frame = pl.DataFrame(rows, infer_schema_length=None)
-    return Table("coverage", "The days that each asset has.", frame, folded=len(rows) > _MOST_DRAWN)
+    return Table("coverage", "The days that each asset has.", frame, folded=len(rows) > MOST_DRAWN)
 
 
 def _dropped(study: StudyResults) -> Table:

@@ -14,7 +14,7 @@ from volflow.report.study import Heat, StudyResults
 
 def build(study: StudyResults) -> Section:
     plots = []
-    for heat in study.scored_heats:
+    for heat in study.drawn_heats:
         models = heat.race.forecasts
         gaps = len(models) > 1 and study.scoring.benchmark in models
         caption = f"Forecasts over {study.outcome}, whose largest values may lie off the scale."

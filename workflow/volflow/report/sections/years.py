@@ -1,0 +1,61 @@
+"""Whether the result holds from year to year."""
+
+from functools import partial
+
+import polars as pl
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from volflow.report import style
+from volflow.report.blocks import Block, Plot, Section, Table
+from volflow.report.study import StudyResults
+
+
+def build(study: StudyResults) -> Section:
+    blocks: list[Block] = []
+    benchmark = study.scoring.benchmark
+    for heat in study.drawn_heats:
+        rows, loss = heat.rows(study.table("losses_by_year")), study.main_loss(heat)
+        if rows["year"].n_unique() < 2:
+            continue
+        main = rows.filter(loss=loss)
+        if len(heat.race.forecasts) > 1 and main["change"].count():
+            title = f"{loss.upper()} by year, against {benchmark}: {heat.label}"
+            caption = "Below zero, a model beat the benchmark in that year."
+            height = 2.6 + style.legend_height(len(heat.race.forecasts))
+            blocks.append(
+                Plot(f"years+{heat.slug}", title, caption, partial(_draw, study, main), height)
+            )
+        for name in dict.fromkeys((loss, "mse")):
+            frame = rows.filter(loss=name).select(
+                pl.col("year").cast(pl.String),
+                "model",
+                pl.col("n").alias("days"),
+                pl.col("value").alias(name.upper()),
+                (-100 * pl.col("change")).alias("improvement, %"),
+                pl.col("dm_p_value").alias("DM p-value"),
+            )
+            caption = f"{heat.label}: {name.upper()} by year, against {benchmark}."
+            blocks.append(Table(f"years_{name}+{heat.slug}", caption, frame, folded=True))
+    return Section("By year", blocks)
+
+
+def _draw(study: StudyResults, rows: pl.DataFrame, figure: Figure) -> None:
+    axes = figure.subplots()
+    for (model,), own in rows.group_by("model", maintain_order=True):
+        look = style.line(study.models.index(model))
+        axes.plot(
+            own["year"].to_numpy(),
+            100 * own["change"].to_numpy(),
+            marker="o",
+            markersize=3,
+            label=model,
+            **look,
+        )
+    low, high = axes.get_ylim()
+    axes.set(
+        ylabel="Change in loss, %",
+        ylim=(low, high) if high < 100 else (100 * min(rows["change"].drop_nulls()) - 5, 100),
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.legend(figure, axes)
