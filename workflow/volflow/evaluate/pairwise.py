@@ -24,13 +24,28 @@ def chi_squared(statistic: float, degrees: int) -> Verdict:
     return Verdict(float(statistic), float(special.chdtrc(degrees, max(statistic, 0))))
 
 
-def long_run(terms: Floats, lags: int) -> Floats:
-    """Newey and West's sum of outer products of the rows, with Bartlett weights. Not centred."""
+def long_run(terms: Floats, lags: int, tapered: bool = True) -> Floats:
+    """The sum of outer products of rows up to `lags` apart, with Bartlett's taper. Not centred."""
     total = terms.T @ terms
     for lag in range(1, min(lags + 1, len(terms))):
         cross = terms[lag:].T @ terms[:-lag]
-        total += (1 - lag / (lags + 1)) * (cross + cross.T)
+        total += (1 - tapered * lag / (lags + 1)) * (cross + cross.T)
     return total
+
+
+def _overlapping(terms: Floats, horizon: int) -> Floats:
+    """The variance of the columns' sums, when rows under `horizon` apart may be correlated.
+
+    A taper over so few lags understates it, and rejects a true null twice too often or more. So
+    it is used only where the plain sum is not positive definite.
+    """
+    plain = long_run(terms, horizon - 1, tapered=False)
+    return plain if np.linalg.eigvalsh(plain)[0] > 0 else long_run(terms, horizon - 1)
+
+
+def _t_ratio(values: Floats, horizon: int) -> float:
+    variance = _overlapping((values - values.mean())[:, None], horizon)[0, 0]
+    return float(values.sum() / np.sqrt(variance))
 
 
 def untestable(difference: Floats, horizon: int) -> str | None:
@@ -44,21 +59,15 @@ def untestable(difference: Floats, horizon: int) -> str | None:
 
 
 def dm_asymptotic(difference: Floats, horizon: int) -> Verdict:
-    """Diebold and Mariano's mean over its standard error, from autocovariances up to horizon - 1.
-
-    Should their sum not be positive, Bartlett's weights are used.
-    """
-    n, centred, lags = len(difference), difference - difference.mean(), np.arange(horizon)
-    terms = np.array([centred[k:] @ centred[: n - k] for k in lags]) * np.where(lags, 2, 1) / n**2
-    variance = terms.sum() if terms.sum() > 0 else terms @ (1 - lags / horizon)
-    return two_sided(difference.mean() / np.sqrt(variance))
+    """Diebold and Mariano's mean difference over its standard error."""
+    return two_sided(_t_ratio(difference, horizon))
 
 
 def dm(difference: Floats, horizon: int) -> Verdict:
     """The same with the small-sample correction of Harvey, Leybourne and Newbold."""
     n = len(difference)
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
-    statistic = float(np.sqrt(correction) * (dm_asymptotic(difference, horizon).statistic or 0.0))
+    statistic = float(np.sqrt(correction) * _t_ratio(difference, horizon))
     return Verdict(statistic, float(2 * special.stdtr(n - 1, -abs(statistic))))
 
 
@@ -95,7 +104,7 @@ def wilcoxon(difference: Floats, horizon: int) -> Verdict:
 
 def _giacomini_white(moments: Floats, horizon: int) -> Verdict:
     total = moments.sum(axis=0)
-    return chi_squared(total @ np.linalg.pinv(long_run(moments, horizon - 1)) @ total, len(total))
+    return chi_squared(total @ np.linalg.pinv(_overlapping(moments, horizon)) @ total, len(total))
 
 
 def gw(difference: Floats, horizon: int) -> Verdict:
@@ -119,8 +128,7 @@ def clark_west(outcome: Floats, larger: Floats, nested: Floats, horizon: int) ->
     adjusted = 2 * (outcome - nested) * (larger - nested)
     if reason := untestable(adjusted, horizon):
         return Verdict(reason=reason)
-    centred = (adjusted - adjusted.mean())[:, None]
-    statistic = float(adjusted.sum() / np.sqrt(long_run(centred, horizon - 1)[0, 0]))
+    statistic = _t_ratio(adjusted, horizon)
     return Verdict(statistic, float(special.ndtr(-statistic)))
 
 

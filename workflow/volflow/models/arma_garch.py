@@ -25,7 +25,12 @@ from volflow.models.windows import Windows
 
 _NORMAL = DENSITIES["normal"]
 _ERRORS = GarchVariance(stationary=True)
-_MEANS = (((0.5, 0.0), (0.8, -0.3)), ((0.9, -0.5), (0.97, -0.65), (0.99, -0.8)))  # (phi, theta)
+_MEANS = (
+    ((0.2, 0.5), (0.7, 0.5)),
+    ((0.5, 0.0),),
+    ((0.8, -0.3),),
+    ((0.9, -0.5), (0.97, -0.65), (0.99, -0.8)),
+)  # (phi, theta)
 _VARIANCES = ((0.1, 0.85, 0.5), (0.3, 0.68, 0.5), (0.4, 0.59, 0.1))  # (alpha, beta, level)
 
 
@@ -111,7 +116,8 @@ def fit(settings: ArmaGarch, windows: Windows, steps: int) -> Fits:
         for group in _MEANS
     ]
     sample = _sample(columns, rows_of(used), windows, held)
-    found = estimate(model, _NORMAL, sample, starts, report, varies["y"])
+    # One spike in a realised measure puts hundreds between starts that end level.
+    found = estimate(model, _NORMAL, sample, starts, report, varies["y"], hopeless=np.inf)
     loglik = found.loglik - sample.days * np.log(held["y_size"])
     fits = Fits(
         found.status, {"loglik_rm": loglik, **found.parameters}, held | {"point": found.point}

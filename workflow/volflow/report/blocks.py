@@ -33,6 +33,8 @@ class Table:
     frame: pl.DataFrame
     bold: Collection[tuple[int, str]] = ()
     """Cells to stress, by row number and column name."""
+    p_values: bool = False
+    """Whether all its numbers are p-values. Otherwise those in columns named `... p-value` are."""
     folded: bool = False
     """Whether the page shows only the caption until it is clicked."""
 

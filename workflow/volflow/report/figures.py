@@ -22,7 +22,7 @@ def write_figure(plot: Plot, folder: Path) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure = Figure((style.WIDTH, plot.height), _DPI, layout="constrained")
         canvas = FigureCanvasAgg(figure)
-        figure.suptitle(plot.title, x=0.005, ha="left", fontsize=10, fontweight="bold")
+        figure.suptitle(plot.title, x=0.005, ha="left", fontsize=11)
         plot.draw(figure)
         canvas.draw()  # type: ignore[no-untyped-call]
         png, pdf = io.BytesIO(), io.BytesIO()

@@ -32,7 +32,9 @@ SETTINGS: dict[str, Any] = {
     "date.converter": "concise",
     "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
     "text.hinting": "no_hinting",
+    # TrueType, as publishers ask. Embedding is slow for each further face, so there is no bold.
     "pdf.fonttype": 42,
+    "axes.unicode_minus": False,
 }
 
 
@@ -45,9 +47,11 @@ def line(index: int) -> dict[str, Any]:
 def legend(figure: Figure, axes: Axes) -> None:
     """Put the legend of `axes` under the figure, where it covers no data."""
     handles, labels = axes.get_legend_handles_labels()
-    drawn = figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 5))
+    drawn = figure.legend(
+        handles, labels, loc="outside lower center", handlelength=3.2, ncols=min(len(labels), 5)
+    )
     for sample in drawn.get_lines():
-        sample.set_linewidth(2)
+        sample.set_linewidth(1.5)
 
 
 def legend_height(entries: int) -> float:

@@ -18,7 +18,6 @@ Starts = Sequence[Sequence[Mapping[str, float | Floats]]]
 """Groups of candidate points. The best of each group is climbed, so give one group to each
 region in which a separate peak may lie. A value is a number, or one per window."""
 
-_HOPELESS = 20.0  # a start this far below the window's best start is not climbed
 _HESSIAN_STEP = 1e-8
 
 
@@ -37,16 +36,18 @@ def estimate(
     starts: Starts,
     report: Callable[[Named], Named],
     usable: Bools,
+    hopeless: float = 20.0,
 ) -> Estimate:
     """Fit the `usable` windows; the others fail.
 
     `report` turns the recursion's parameters into those to publish, in the data's own units.
+    A start that lies `hopeless` below the window's best start is not climbed.
     """
     bounds = {**recursion.bounds, **density.bounds}
     lower, upper = np.array(list(bounds.values())).T
     surface = Surface(recursion, density, sample)
     groups = [[{**density.start, **start} for start in group] for group in starts]
-    points, window = _screen(surface, groups, bounds, usable)
+    points, window = _screen(surface, groups, bounds, usable, hopeless)
     peaks = maximise(surface, points, window, len(usable), lower, upper)
 
     found = np.isfinite(peaks.value)
@@ -77,7 +78,9 @@ def final_state(
     return {**recursion.parameters(named), **density.parameters(named)}, totals.state
 
 
-def _screen(surface: Surface, starts: Starts, bounds: Bounds, usable: Bools) -> tuple[Floats, Ints]:
+def _screen(
+    surface: Surface, starts: Starts, bounds: Bounds, usable: Bools, hopeless: float
+) -> tuple[Floats, Ints]:
     """Pick the best point of each group with the cheap pass. Return them and their windows."""
     (window,) = usable.nonzero()
     chosen, values = [], []
@@ -97,7 +100,7 @@ def _screen(surface: Surface, starts: Starts, bounds: Bounds, usable: Bools) -> 
         value = np.where(np.isfinite(value), value, -np.inf)
         chosen.append(points[:, value.argmax(axis=1), np.arange(len(window))])
         values.append(value.max(axis=1))
-    hopeful = (np.array(values) > np.max(values, axis=0) - _HOPELESS).T
+    hopeful = (np.array(values) > np.max(values, axis=0) - hopeless).T
     return np.stack(chosen, axis=-1)[:, hopeful], window[hopeful.nonzero()[0]]
 
 

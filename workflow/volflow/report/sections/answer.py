@@ -6,6 +6,7 @@ from volflow.report.blocks import Block, Caution, Heading, Section, Table, Text
 from volflow.report.cautions import heat_cautions, study_cautions
 from volflow.report.study import Heat, StudyResults
 from volflow.report.style import annualised
+from volflow.report.tables import p_in_words
 
 
 def build(study: StudyResults) -> Section:
@@ -72,7 +73,8 @@ def _next(study: StudyResults, heat: Heat, model: str) -> float | None:
 def _verdict(study: StudyResults, heat: Heat, standings: pl.DataFrame) -> str:
     dates, benchmark, best = heat.race.dates, study.scoring.benchmark, standings.row(0, named=True)
     loss = study.main_loss(heat).upper()
-    span = f"{len(dates):,} day{'s' * (len(dates) > 1)} from {dates[0]} to {dates[-1]}, scored against {study.outcome}"
+    days = f"{len(dates):,} day{'s' * (len(dates) > 1)}"
+    span = f"{days} from {dates[0]} to {dates[-1]}, scored against {study.outcome}"
     if len(standings) == 1:
         return f"{best['model']} is the only model: {span}."
     if best["value"] is None:
@@ -91,10 +93,9 @@ def _verdict(study: StudyResults, heat: Heat, standings: pl.DataFrame) -> str:
     if best["ratio"] is None or best["dm"] is None:
         return text
     strength = "significant" if best["dm"] < 0.05 else "not significant"
-    chance = "p < 0.001" if best["dm"] < 0.001 else f"p = {best['dm']:.2g}"
     return (
         f"{text} Its loss is {1 - best['ratio']:.1%} below that of the benchmark, {benchmark}, "
-        f"which is {strength} at the 5% level ({chance})."
+        f"which is {strength} at the 5% level ({p_in_words(best['dm'])})."
     )
 
 

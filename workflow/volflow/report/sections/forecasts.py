@@ -11,6 +11,8 @@ from volflow.report import style
 from volflow.report.blocks import Plot, Section
 from volflow.report.study import Heat, StudyResults
 
+_MOST_LINES = 4
+
 
 def build(study: StudyResults) -> Section:
     plots = []
@@ -18,6 +20,8 @@ def build(study: StudyResults) -> Section:
         models = heat.race.forecasts
         gaps = len(models) > 1 and study.scoring.benchmark in models
         caption = f"Forecasts over {study.outcome}, whose largest values may lie off the scale."
+        if len(models) > _MOST_LINES:
+            caption += f" Only the best {_MOST_LINES} models' forecasts are drawn."
         if gaps:
             caption += (
                 f" Below, each model's running loss less that of {study.scoring.benchmark}: "
@@ -45,8 +49,14 @@ def _draw(study: StudyResults, heat: Heat, gaps: bool, figure: Figure) -> None:
         dates, shown(race.outcome), color=style.GREY, lw=0.5, marker=marker, label="outcome"
     )
     looks = {model: style.line(study.models.index(model)) for model in race.forecasts}
+    losses = heat.rows(study.table("losses")).filter(loss=study.main_loss(heat))
+    ranked = losses.sort("value", nulls_last=True, maintain_order=True)["model"].to_list()
     for model, values in race.forecasts.items():
-        axes[0].plot(dates, shown(values), marker=marker, label=model, **looks[model])
+        rank, label = ranked.index(model), {"label": model, **looks[model]}
+        if rank < _MOST_LINES:  # the best lies on top
+            axes[0].plot(dates, shown(values), marker=marker, zorder=3 - rank / 10, **label)
+        else:
+            axes[0].plot([], [], **label)
     axes[0].set_ylabel("Return, % a day" if race.signed else "Volatility, % a year")
     if not race.signed:
         highest = np.median([shown(values).max() for values in race.forecasts.values()])

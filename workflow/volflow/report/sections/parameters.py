@@ -121,8 +121,8 @@ def _plots(
                 "alpha + beta and 3 alpha^2 + 2 alpha beta + beta^2.",
             ),
         ):
-            if panels:
-                height = 0.7 + 1.6 * len(panels) + style.legend_height(len(tables))
+            if panels and (name == "estimates" or len(kinds) == 1):  # keeps a wide race short
+                height = 0.6 + 1.3 * len(panels) + style.legend_height(len(tables))
                 draw = partial(_draw, study, tables, panels)
                 yield Plot(
                     f"{name}+{slug}+{kind}",

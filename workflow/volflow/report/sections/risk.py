@@ -31,7 +31,7 @@ def build(study: StudyResults) -> Section:
             (100 * pl.col("breaches") / pl.col("n")).alias("breaches, %"),
             pl.col("fz0").alias("FZ0"),
             *(
-                pl.col(f"{test}_p").alias(f"{name}, p")
+                pl.col(f"{test}_p").alias(f"{name}, p-value")
                 for test, name in (
                     ("kupiec", "rate"),
                     ("independence", "independence"),

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
 from volflow.report.study import Heat, StudyResults
+from volflow.report.tables import p_in_words
 
 _NAMES = {
     "dm": "DM",
@@ -32,12 +33,12 @@ def build(study: StudyResults) -> Section:
             blocks.append(
                 Text(
                     f"Allowing for the search over all rivals, {some} {study.scoring.benchmark} "
-                    f"under {loss.upper()} (SPA p-value {p_value:.3f})."
+                    f"under {loss.upper()} (SPA, {p_in_words(p_value)})."
                 )
             )
         pairs = tests.filter(test="dm", loss=loss)
         if len(models := list(heat.race.forecasts)) > 2 and pairs["statistic"].count():
-            caption = "Blue: the row's model has the smaller loss. Bold: significant at 5%."
+            caption = "Blue: the row's model has the smaller loss. A star: significant at 5%."
             title = f"Diebold-Mariano statistics, {loss.upper()}: {heat.label}"
             draw = partial(_heat_map, models, pairs)
             blocks.append(
@@ -57,13 +58,9 @@ def _heat_map(models: list[str], pairs: pl.DataFrame, figure: Figure) -> None:
         row, column = models.index(model), models.index(against)
         values[row, column] = statistic
         if count <= 16:
-            look = {
-                "color": "white" if abs(statistic) > 3.3 else "black",
-                "weight": "bold" if p_value < 0.05 else None,
-            }
-            axes.annotate(
-                f"{statistic:.1f}", (column, row), ha="center", va="center", size=8, **look
-            )  # type: ignore[arg-type]
+            colour = "white" if abs(statistic) > 3.3 else "black"
+            text = f"{statistic:.1f}{'*' * (p_value < 0.05)}"
+            axes.text(column, row, text, ha="center", va="center", size=8, color=colour)
     edges = np.arange(count + 1) - 0.5
     cells = axes.pcolormesh(edges, edges, values, cmap="RdBu_r", vmin=-_LIMIT, vmax=_LIMIT)
     axes.set_xticks(range(count), models, rotation=30, ha="right", rotation_mode="anchor")
@@ -91,7 +88,7 @@ def _pairwise(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[Tabl
         "Clark-West holds only for a model that nests the benchmark; both are one-sided."
     )
     versus = spread(paired.filter(against=benchmark), "p_value", "loss", "model")
-    tables = [Table(f"tests+{heat.slug}", caption, versus, folded=len(versus) > 15)]
+    tables = [Table(f"tests+{heat.slug}", caption, versus, p_values=True, folded=len(versus) > 15)]
     for value, words in (("statistic", "statistics"), ("p_value", "p-values")):
         frame = spread(once, value, "loss", "model", "against")
         if len(frame) <= 200:  # the rest is in tests.csv
@@ -100,6 +97,7 @@ def _pairwise(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[Tabl
                     f"pair_{value}s+{heat.slug}",
                     f"{heat.label}: {words} of every pair.",
                     frame,
+                    p_values=value == "p_value",
                     folded=True,
                 )
             )
@@ -113,7 +111,7 @@ def _regressions(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[T
         return tests.filter(test=test).select("model", pl.col("p_value").alias(label))
 
     single = (
-        outcome("mz", "unbiased, p")
+        outcome("mz", "unbiased, p-value")
         .join(fitted.filter(test="mz"), on="model", how="left", maintain_order="left")
         .join(
             tests.filter(test="pt").select("model", "statistic", "p_value"),
@@ -127,9 +125,9 @@ def _regressions(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[T
             "slope",
             "se_slope",
             "r_squared",
-            "unbiased, p",
+            "unbiased, p-value",
             pl.col("statistic").alias("PT"),
-            pl.col("p_value").alias("PT, p"),
+            pl.col("p_value").alias("PT p-value"),
         )
     )
     pairs = fitted.filter(test="encompassing").select(
