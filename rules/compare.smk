@@ -23,3 +23,26 @@ rule compare_models:
         job=lambda w: study_jobs.compare(settings, w.study),
     shell:
         COMMAND
+
+
+rule trade_forecasts:
+    """Trade on a study's forecasts of returns."""
+    input:
+        scored=results.study("{study}", "scored.parquet"),
+        daily=lambda w: [results.daily(asset) for asset in settings.members(w.study)[0]],
+    output:
+        totals=results.study("{study}", "trading.csv"),
+        months=results.study("{study}", "trading_by_month.csv"),
+        days=results.study("{study}", "trading_days.parquet"),
+    log:
+        results.log("trade_forecasts", "{study}"),
+    conda:
+        "../envs/volflow.yaml"
+    resources:
+        mem_mb=by_size(800, per_mb=20),
+        runtime=by_size(10),
+    params:
+        python=python,
+        job=lambda w: study_jobs.trade(settings, w.study),
+    shell:
+        COMMAND

@@ -2,6 +2,7 @@ rule write_report:
     """Write a study's page, with its figures and tables."""
     input:
         compared=rules.compare_models.output,
+        traded=lambda w: study_jobs.traded(results, settings, w.study),
         runs=lambda w: study_jobs.study_inputs(results, settings, w.study),
     output:
         page=results.study("{study}", "report.html"),

@@ -12,6 +12,7 @@ from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
 from volflow.config.problems import describe
 from volflow.config.studies import Study
+from volflow.config.trading import Trading
 from volflow.config.windows import AnyWindow
 from volflow.errors import suggest
 
@@ -104,6 +105,8 @@ class Config(Section):
         _check_defined(f"{at}.benchmark", benchmark, f"{at}.models", models)
         proxy = study.proxy or models[benchmark].observed
         _check_comparable(at, proxy, models)
+        if study.trading:
+            _check_trading(f"{at}.trading", study.trading, proxy, self.members(name)[0])
         try:
             return Study.model_validate(dict(study) | {"benchmark": benchmark, "proxy": proxy})
         except ValidationError as error:
@@ -124,6 +127,18 @@ def _check_case(section: str, defined: Mapping[str, object]) -> None:
                 f"{section}.{name}",
                 f"differs from '{first}' only in case, which some disks ignore. Rename one.",
             )
+
+
+def _check_trading(at: str, trading: Trading, proxy: str, assets: tuple[str, ...]) -> None:
+    if proxy != "return":
+        raise KeyProblem(at, f"needs forecasts of returns, but the proxy is {proxy}. Remove it.")
+    if isinstance(ratios := trading.expense_ratio, dict):
+        for asset in ratios:
+            _check_defined(
+                f"{at}.expense_ratio", asset, "the study's assets", dict.fromkeys(assets)
+            )
+        if absent := [asset for asset in assets if asset not in ratios]:
+            raise KeyProblem(f"{at}.expense_ratio", f"has no rate for '{absent[0]}'. Add one.")
 
 
 def _check_comparable(at: str, proxy: str, models: Mapping[str, ModelSettings]) -> None:

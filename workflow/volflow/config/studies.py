@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from volflow.config.base import Count, Distinct, KeyProblem, Name, Section
+from volflow.config.trading import Trading
 
 
 class Risk(Section):
@@ -56,6 +57,8 @@ class Study(Scoring):
     """Names under `models`. By default all."""
     windows: Distinct[Name] | None = Field(default=None, min_length=1)
     """Names under `windows`. By default all."""
+    trading: Trading | None = None
+    """Trade on forecasts of returns too. `{}` takes the defaults."""
     title: str | None = None
     """The report's heading. By default the study's name."""
 

@@ -33,6 +33,8 @@ def check_data(config: Config) -> None:
     for study, chosen in config.studies.items():
         for name in config.members(study)[0]:
             needs[name].setdefault(str(chosen.proxy), f"studies.{study}.proxy")
+            if chosen.trading and (measure := chosen.trading.leverage):
+                needs[name].setdefault(measure, f"studies.{study}.trading.leverage")
             if chosen.risk:
                 needs[name].setdefault("return", f"studies.{study}.risk")
     for name, wanted in needs.items():

@@ -63,9 +63,26 @@ def compare(config: Config, study: str) -> str:
     )
 
 
-def report(config: Config, study: str) -> str:
+def trade(config: Config, study: str) -> str:
+    returns = {name: config.assets[name].returns for name in config.members(study)[0]}
+    settings = config.studies[study].trading
     return job(
-        "report", also_uses=[_TEMPLATES], study=study, title=config.studies[study].title or study
+        "trade", also_uses=["volflow.models.har"], study=study, settings=settings, returns=returns
+    )
+
+
+def traded(results: Layout, config: Config, study: str) -> list[Path]:
+    return [results.study(study, "trading_days.parquet")] if config.studies[study].trading else []
+
+
+def report(config: Config, study: str) -> str:
+    chosen = config.studies[study]
+    return job(
+        "report",
+        also_uses=[_TEMPLATES],
+        study=study,
+        title=chosen.title or study,
+        traded=bool(chosen.trading),
     )
 
 

@@ -11,26 +11,19 @@ from volflow.report.sections import (
     parameters,
     provenance,
     risk,
+    selections,
     significance,
+    trading,
     years,
 )
 from volflow.report.study import StudyResults
 
-_SECTIONS = (
-    answer,
-    forecasts,
-    criteria,
-    significance,
-    years,
-    risk,
-    parameters,
-    fuzzy,
-    data,
-    provenance,
-)
+_EVIDENCE = (forecasts, criteria, significance, years, risk)
+_DETAIL = (parameters, selections, fuzzy, data, provenance)
 
 
-def run(results: Layout, study: str, title: str) -> None:
+def run(results: Layout, study: str, title: str, traded: bool = False) -> None:
     stored = StudyResults(results, study)
-    sections = [module.build(stored) for module in _SECTIONS]
+    modules = (answer, *_EVIDENCE, *([trading] if traded else []), *_DETAIL)
+    sections = [module.build(stored) for module in modules]
     write_page(title, sections, results.study(study, "report.html"))

@@ -16,6 +16,7 @@ from volflow.models.fuzzy.search import Effort, forecast_tile, search_tile
 from volflow.models.likelihood.errors import sandwich, with_errors
 from volflow.models.likelihood.recursion import BELOW_ONE
 from volflow.models.protocol import Columns, Fits, Forecasts, Status
+from volflow.models.search_inputs import padded_length, rounded
 from volflow.models.windows import Windows
 from volflow.optimise.clusters import centres, gap_statistic
 from volflow.optimise.genetic import Genetic
@@ -39,7 +40,7 @@ def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
     columns: dict[str, Any] = {"loglik": blank(), "loglik_plain": plain.columns["loglik"]}
     columns["rules"] = counts = np.full(len(windows), most)
     scaled = [
-        _rounded(r / np.sqrt(level), 28)
+        rounded(r / np.sqrt(level), 28)
         for r, level in zip(windows.each("return"), held["level"], strict=True)
     ]
     (usable,) = (status != Status.FAILED).nonzero()
@@ -58,11 +59,11 @@ def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
         # One rule with one lag of each kind is the plain model, whose peak is known already.
         searching = shape[:3] != (1, 1, 1)
         for name in ("omega", "alpha", "beta") if searching else ():
-            held[name][group] = _rounded(held[name][group], 16)
+            held[name][group] = rounded(held[name][group], 16)
         own = {name: values[group] for name, values in held.items()}
         limits, series = _limits(own), _series(settings, windows.take(group), own)
         if searching:
-            series = jax.tree.map(lambda x: _rounded(x, 28) if x.dtype == float else x, series)
+            series = jax.tree.map(lambda x: rounded(x, 28) if x.dtype == float else x, series)
         start = np.array([centres(scaled[i], shape.rules) for i in group])
         search = partial(search_tile, shape, effort if searching else Effort(method, 2, 0, False))
         genes = _plain_genes(shape, limits, own, start)
@@ -123,38 +124,24 @@ def _plain_fit(settings: Fuzzy, windows: Windows) -> Fits:
     )
 
 
-def _rounded(values: Floats, bits: int) -> Floats:
-    """A search magnifies the last bits of its inputs, which differ with the data's units."""
-    fraction, exponent = np.frexp(values)
-    rounded: Floats = np.ldexp(np.round(np.ldexp(fraction, bits)), exponent - bits)
-    return rounded
-
-
 def _shape(settings: Fuzzy, rules: int) -> Shape:
     return Shape(
         rules, settings.shock_lags, settings.variance_lags, isinstance(settings, FuzzyHeavy)
     )
 
 
-def _padded(rows: Ints) -> Ints:
-    """Round up to one of four lengths per doubling, with room for the day after the last."""
-    unit = 2 ** np.maximum(7, np.log2(rows).astype(int) - 2)
-    padded: Ints = (rows // unit + 1) * unit
-    return padded
-
-
 def _groups(
     settings: Fuzzy, counts: Ints, lengths: Ints, members: Ints
 ) -> Iterator[tuple[Shape, Ints]]:
     """Yield the windows that share compiled code."""
-    keys = np.stack([counts, _padded(lengths)], axis=1)[members]
+    keys = np.stack([counts, padded_length(lengths)], axis=1)[members]
     for key in np.unique(keys, axis=0):
         yield _shape(settings, int(key[0])), members[(keys == key).all(axis=1)]
 
 
 def _series(settings: Fuzzy, windows: Windows, held: Columns) -> Series:
     def rows(column: str, scale: Floats) -> Floats:
-        inside = np.arange(_padded(windows.lengths).max()) < windows.lengths[:, None]
+        inside = np.arange(padded_length(windows.lengths).max()) < windows.lengths[:, None]
         padded = np.zeros(inside.shape)
         padded[inside] = windows.values(column) / windows.repeat(scale)
         return padded

@@ -1,0 +1,26 @@
+"""Trading on a study's forecasts of returns."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from volflow.config.base import Name, Section
+
+Rate = Annotated[float, Field(strict=True, ge=0, lt=1)]
+
+
+class Trading(Section):
+    """Go long or short for a day, by the sign of each forecast. Rates are decimals."""
+
+    expense_ratio: Rate | dict[Name, Rate] = 0.0
+    """A yearly charge on the position: one rate, or a rate for each asset."""
+    cost_per_trade: Rate = 0.0
+    """A charge on the amount traded. Going from long to short trades 2."""
+    leverage: str | None = None
+    """A daily measure of variance, such as `rv` or `parkinson`, whose log-HAR sizes positions."""
+    borrowing_rate: Rate = 0.0056
+    """A yearly charge on the part of a position above 1."""
+
+    def expense_of(self, asset: str) -> float:
+        ratio = self.expense_ratio
+        return ratio[asset] if isinstance(ratio, dict) else ratio

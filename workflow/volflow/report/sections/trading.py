@@ -1,0 +1,82 @@
+"""What trading on each forecast of returns would have earned."""
+
+from functools import partial
+
+import polars as pl
+from matplotlib.figure import Figure
+
+from volflow import storage
+from volflow.evaluate.trading import BUY_AND_HOLD, equity, performance
+from volflow.report import style
+from volflow.report.blocks import Block, Heading, Plot, Section, Table
+from volflow.report.study import StudyResults
+
+
+def build(study: StudyResults) -> Section:
+    blocks: list[Block] = []
+    everything = storage.read_parquet(study.results.study(study.name, "trading_days.parquet"))
+    for heat in (each for each in study.drawn_heats if each.horizon == 1):
+        days, slug = (
+            everything.filter(asset=heat.asset, window=heat.window),
+            f"{heat.asset}+{heat.window}",
+        )
+        totals = days.group_by("model", "leveraged", maintain_order=True).agg(**performance())
+        frame = totals.select(
+            "model",
+            "leveraged",
+            (100 * pl.col("annualised_return")).alias("return, % a year"),
+            pl.col("information_ratio").alias("information ratio"),
+            (100 * pl.col("max_drawdown")).alias("maximum drawdown, %"),
+            pl.col("turnover").alias("turnover, times a year"),
+        )
+        caption = (
+            f"{heat.place}: long or short by the forecast's sign, after costs. Over this sample an "
+            f"information ratio within {2 * (style.TRADING_DAYS / len(heat.race.dates)) ** 0.5:.1f} "
+            "of zero could well be luck."
+        )
+        levered = days["leveraged"].n_unique()
+        height = 0.8 + 2.2 * levered + style.legend_height(days["model"].n_unique())
+        plot = Plot(
+            f"equity+{slug}",
+            f"Equity: {heat.place}",
+            "The worth of 1 invested at the start, after costs.",
+            partial(_draw, study, days),
+            height,
+        )
+        blocks += [Heading(heat.place), Table(f"trading+{slug}", caption, frame), plot]
+        for (leveraged,), own in days.group_by("leveraged", maintain_order=True):
+            # A model's name holds no space, so none can clash with this column's.
+            months = own.group_by(
+                "model",
+                pl.col("date").dt.strftime("%Y-%m").alias("calendar month"),
+                maintain_order=True,
+            )
+            table = months.agg(value=100 * performance()["annualised_return"]).pivot(
+                "model", index="calendar month"
+            )
+            caption = (
+                f"{heat.place}: each month's return{', with leverage' * leveraged}, in % a year."
+            )
+            blocks.append(
+                Table(f"months{'_leveraged' * leveraged}+{slug}", caption, table, folded=True)
+            )
+    return Section("Trading", blocks)
+
+
+def _draw(study: StudyResults, days: pl.DataFrame, figure: Figure) -> None:
+    column = figure.subplots(days["leveraged"].n_unique(), sharex=True, sharey=True, squeeze=False)[
+        :, 0
+    ]
+    for (model, leveraged), own in days.group_by("model", "leveraged", maintain_order=True):
+        holding = model == BUY_AND_HOLD
+        look = {"color": style.GREY, "lw": 2} if holding else style.line(study.models.index(model))
+        for axes in column if holding else [column[int(leveraged)]]:
+            axes.plot(
+                own["date"].to_numpy(),
+                own.select(equity()).to_series().to_numpy(),
+                label=model,
+                **look,
+            )
+    for axes, label in zip(column, ("Worth of 1", "Worth of 1, leveraged"), strict=False):
+        axes.set_ylabel(label)
+    style.legend(figure, column[0])
