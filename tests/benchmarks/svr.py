@@ -1,7 +1,7 @@
 """The ARMA pool beside statsmodels, and Krill Herd beside libsvm: `python -m tests.benchmarks.svr`.
 
 WTI returns, 374 training and 128 validation rows, one core. statsmodels maximises the exact
-likelihood, which is more work than conditional least squares, and is timed on every 38th order.
+likelihood, which is more work than conditional least squares, and is timed on every 37th order.
 The libsvm side is the same Krill Herd, calling scikit-learn's NuSVR for each krill.
 """
 
@@ -37,17 +37,16 @@ def pool():
     y = Y[:TRAINING]
     (cold, fits), (warm, _) = (timed(lambda: list(fit_all(y, ORDERS))) for _ in range(2))
     with warnings.catch_warnings(action="ignore"):
-        peers = [timed(ARIMA(y, order=(p, 0, q)).fit) for p, q in ORDERS[::38]]
+        peers = [timed(ARIMA(y, order=(p, 0, q)).fit) for p, q in ORDERS[::37]]
     slow = np.mean([seconds for seconds, _ in peers]) * len(ORDERS)
     ratios = [
         fit.residuals(y)[20:].var() / peer.resid[20:].var()
-        for fit, (_, peer) in zip(fits[::38], peers, strict=True)
+        for fit, (_, peer) in zip(fits[::37], peers, strict=True)
     ]
     print(f"{len(ORDERS)} ARMA fits: cold {cold:.1f} s, warm {warm:.1f} s")
     print(f"  statsmodels {slow:.0f} s, extrapolated from {len(peers)} fits")
-    print(
-        f"  our residual variance over theirs: {np.mean(ratios):.3f} ({min(ratios):.3f} to {max(ratios):.3f})"
-    )
+    spread = f"{min(ratios):.3f} to {max(ratios):.3f}"
+    print(f"  our residual variance over theirs: {np.mean(ratios):.3f} ({spread})")
     return [verdict("ratio", slow / cold, at_least=100)]
 
 
@@ -81,9 +80,8 @@ def herd():
         return np.asarray(krill_search(problem, 0, HERD, ITERATIONS)[0])
 
     (cold, _), (warm, best), (slow, peer_best) = timed(ours), timed(ours), timed(peer)
-    print(
-        f"{HERD} krill, {ITERATIONS} iterations: cold {cold:.1f} s, warm {warm:.1f} s; libsvm {slow:.1f} s"
-    )
+    print(f"{HERD} krill, {ITERATIONS} iterations: cold {cold:.1f} s, warm {warm:.1f} s")
+    print(f"  over libsvm: {slow:.1f} s")
     return [
         verdict("warm ratio", slow / warm, at_least=1.5),
         verdict(

@@ -139,7 +139,7 @@ def _predict(
         span = int(name[4:-1])
         if settings.printed:  # a ratio of two returns, taken as 0 where the divisor is
             earlier = np.append(np.zeros(span - 1), y)[: len(y)]
-            values = np.where(earlier != 0, 100 * (1 - y / earlier), 0.0) / scale
+            values = 100 * (1 - np.divide(y, earlier, np.ones(len(y)), where=earlier != 0)) / scale
         else:
             values = np.expm1(np.convolve(data["return"], np.ones(span))[: len(y)]) / span / scale
     else:

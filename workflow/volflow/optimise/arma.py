@@ -74,6 +74,7 @@ def _forgets(ma: Floats, rows: int) -> bool:
     return bool(np.abs(lfilter([1.0], np.append(1.0, ma), impulse)[rows:]).max() < _MOST_REMEMBERED)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a step too far is simply refused
 def _descend(y: Floats, point: Floats, p: int) -> Floats:
     q = len(point) - 1 - p
     while not _forgets(point[p + 1 :], len(y)):

@@ -29,9 +29,10 @@ def build(study: StudyResults) -> Section:
             (100 * pl.col("max_drawdown")).alias("maximum drawdown, %"),
             pl.col("turnover").alias("turnover, times a year"),
         )
+        luck = 2 * (style.TRADING_DAYS / len(heat.race.dates)) ** 0.5
         caption = (
             f"{heat.place}: long or short by the forecast's sign, after costs. Over this sample an "
-            f"information ratio within {2 * (style.TRADING_DAYS / len(heat.race.dates)) ** 0.5:.1f} "
+            f"information ratio within {luck:.1f} "
             "of zero could well be luck."
         )
         levered = days["leveraged"].n_unique()

@@ -1,0 +1,2 @@
+- {max_order: 3, predictors: [sma, ar, arma], max_inputs: 3, population: 5, iterations: 2}
+- {target: rv, transform: log, population: 5, iterations: 2}

@@ -1,0 +1,94 @@
+"""The linear pool, and the models built on it."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests.simulated import market, returns_table
+from volflow import VolflowError, cache, run_backtest
+from volflow.config.models.returns import BestLinear
+from volflow.models import pool
+from volflow.models.windows import Windows
+
+FIXED = {"kind": "fixed", "length": 500}
+RNG = np.random.default_rng(0)
+R = 0.01 * RNG.normal(size=200)
+CLOSE = 100 * np.exp(R.cumsum())
+BARS = {"return": R, "close": CLOSE, "high": CLOSE + 2, "low": CLOSE - 0.5}
+
+
+def latest_predictions(**options):
+    settings, window = (
+        BestLinear(**options),
+        Windows(BARS, np.array([0]), np.array([200]), np.array([0])),
+    )
+    found = pool.ranked(settings, window)
+    values = pool.at_origins(settings, pool.leaders(found, 470), window)[0] * found["scale"]
+    return dict(zip(found["name"], values, strict=True))
+
+
+def test_the_pool_has_470_members_that_follow_their_formulas():
+    found = latest_predictions()
+    weights = 0.5 ** np.arange(3)
+    assert len(found) == 470
+    assert np.isfinite(list(found.values())).all()
+    expected = [
+        R[-7:].mean(),
+        R[:-4:-1] @ weights / 1.75,
+        (CLOSE[-1] / CLOSE[-6] - 1) / 5,
+        0.5 / CLOSE[-1],
+    ]
+    assert [found[name] for name in ("sma(7)", "ema(3)", "roc(5)", "pivot")] == pytest.approx(
+        expected
+    )
+    printed = latest_predictions(printed=True, predictors=["ema", "roc"])
+    expected = [R[:-4:-1] @ weights / 1.25, 100 * (1 - R[-1] / R[-5])]
+    assert [printed["ema(3)"], printed["roc(5)"]] == pytest.approx(expected)
+
+
+@pytest.fixture(scope="module")
+def planted():
+    """Simulated returns that follow a sine of the last three days' mean."""
+    returns = list(RNG.normal(size=3))
+    for shock in RNG.normal(size=897):
+        returns.append(np.sin(4 * np.mean(returns[-3:])) + 0.6 * shock)
+    return returns_table(0.01 * np.array(returns))
+
+
+def rmse(daily, **model):
+    forecasts = run_backtest(daily, model, FIXED).forecasts["forecast"]
+    return ((forecasts[:-1] - daily[model.get("target", "return")][500:]) ** 2).mean() ** 0.5
+
+
+@pytest.mark.parametrize(
+    "tuner", [{"population": 15, "iterations": 10}, {"tuner": "grid"}, {"tuner": "cv"}], ids=str
+)
+def test_a_planted_signal_is_found_by_the_svr_and_not_by_a_linear_model(planted, tuner):
+    linear = rmse(planted, kind="best_linear", max_order=4)
+    assert rmse(planted, kind="svr", features=["return", "mean3(return)"], **tuner) < 0.8 * linear
+
+
+def test_the_pool_is_fitted_once_for_all_the_models_that_share_it(planted, tmp_path):
+    with cache.kept_in(tmp_path):
+        best, tuned = (
+            run_backtest(planted, {"max_order": 4, **model}, FIXED).fits.row(0, named=True)
+            for model in (
+                {"kind": "best_linear"},
+                {"kind": "svr", "population": 15, "iterations": 10, "max_inputs": 3},
+            )
+        )
+    assert len(list(tmp_path.glob("pools/*/*.npz"))) == 1
+    assert tuned["selected"].startswith(best["selected"])
+    assert tuned["inputs"] == min(3, tuned["in_set"])
+
+
+def test_realised_variance_as_the_target():
+    daily = market(800, seed=1)
+    tuned = rmse(daily, kind="svr", target="rv", transform="log", population=15, iterations=10)
+    assert tuned < 0.9 * rmse(daily, kind="mean", target="rv")
+
+
+def test_a_window_too_long_for_the_kernel_is_refused():
+    daily = returns_table(RNG.normal(size=3001)).with_columns(x=pl.col("return"))
+    with pytest.raises(VolflowError, match="at most 3,000 rows"):
+        run_backtest(daily, {"kind": "svr"}, {"kind": "full"})
