@@ -23,24 +23,34 @@ def test_against_scipy_and_statsmodels(seed, n):
     d = np.random.default_rng(seed).normal(0.2, 1, n).round(1)  # with ties and zeros
     peer = stats.ttest_1samp(d, 0)
     assert pairwise.dm(d, 1)[:2] == pytest.approx((peer.statistic, peer.pvalue))
-    assert pairwise.sign(d, 1).p_value == pytest.approx(stats.binomtest((d > 0).sum(), (d != 0).sum()).pvalue)
-    assert pairwise.wilcoxon(d, 1).p_value == pytest.approx(stats.wilcoxon(d, method="asymptotic").pvalue)
+    assert pairwise.sign(d, 1).p_value == pytest.approx(
+        stats.binomtest((d > 0).sum(), (d != 0).sum()).pvalue
+    )
+    assert pairwise.wilcoxon(d, 1).p_value == pytest.approx(
+        stats.wilcoxon(d, method="asymptotic").pvalue
+    )
     moments = np.column_stack([d[1:], d[1:] * d[:-1]])
-    assert pairwise.gw(d, 1).statistic == pytest.approx((n - 1) * sm.OLS(np.ones(n - 1), moments).fit().rsquared)
-    assert pairwise.gw_unconditional(d, 1).statistic == pytest.approx(n * d.mean() ** 2 / np.mean(d**2))
+    assert pairwise.gw(d, 1).statistic == pytest.approx(
+        (n - 1) * sm.OLS(np.ones(n - 1), moments).fit().rsquared
+    )
+    assert pairwise.gw_unconditional(d, 1).statistic == pytest.approx(
+        n * d.mean() ** 2 / np.mean(d**2)
+    )
 
 
 def test_dm_at_longer_horizons_uses_the_autocovariances():
     d = np.convolve(np.random.default_rng(0).normal(0.05, 1, 304), np.ones(5), "valid")
     peer = sm.OLS(d, np.ones(300)).fit(cov_type="HAC", cov_kwds={"maxlags": 4, "kernel": "uniform"})
     assert pairwise.dm_asymptotic(d, 5).statistic == pytest.approx(peer.tvalues[0])
-    assert pairwise.dm(d, 5).statistic == pytest.approx(peer.tvalues[0] * np.sqrt((291 + 20 / 300) / 300))
+    assert pairwise.dm(d, 5).statistic == pytest.approx(
+        peer.tvalues[0] * np.sqrt((291 + 20 / 300) / 300)
+    )
     assert np.isfinite(pairwise.dm(np.resize([1.0, -1.1], 50), 2).statistic)  # a negative sum
 
 
 @pytest.mark.parametrize("test", pairwise.TESTS)
 def test_size_and_power_of_the_pairwise_tests(test):
-    draws = np.random.default_rng(1).normal(size=(TRIALS, 400))
+    draws = np.random.default_rng(1).normal(size=(TRIALS, 1000))
     assert nominal([test(d, 1).p_value for d in draws])
     assert test(draws[0] - 0.3, 1).p_value < 0.001
     overlapping = draws[:, 2:] + draws[:, 1:-1] + draws[:, :-2]
@@ -56,7 +66,9 @@ def test_size_of_the_other_tests():
         found["cw"].append(pairwise.clark_west(outcome, signal + 0.1 * useless, signal, 1))
         found["pt"].append(pairwise.pesaran_timmermann(outcome + 0.3, useless - 0.2))
         found["mz"].append(regressions.mincer_zarnowitz(regressions.regress(outcome, [signal], 1)))
-        found["encompassing"].append(regressions.encompassing(regressions.regress(outcome, [useless, signal], 1)))
+        found["encompassing"].append(
+            regressions.encompassing(regressions.regress(outcome, [useless, signal], 1))
+        )
     for name, verdicts in found.items():
         assert nominal([verdict.p_value for verdict in verdicts]), name
     assert pairwise.clark_west(outcome, signal, 0 * signal, 1).p_value < 1e-6
@@ -79,8 +91,14 @@ def test_pesaran_timmermann_follows_its_published_variance():
     chance = y * x + (1 - y) * (1 - x)
     own = ((2 * y - 1) ** 2 * x * (1 - x) + (2 * x - 1) ** 2 * y * (1 - y)) / 80
     variance = chance * (1 - chance) / 80 - own - 4 * y * x * (1 - y) * (1 - x) / 80**2
-    assert pairwise.pesaran_timmermann(outcome, forecast).statistic == pytest.approx((hit - chance) / np.sqrt(variance))
-    assert pairwise.pesaran_timmermann(outcome, np.abs(forecast)) == (None, None, "the forecasts are all of one sign")
+    assert pairwise.pesaran_timmermann(outcome, forecast).statistic == pytest.approx(
+        (hit - chance) / np.sqrt(variance)
+    )
+    assert pairwise.pesaran_timmermann(outcome, np.abs(forecast)) == (
+        None,
+        None,
+        "the forecasts are all of one sign",
+    )
 
 
 def test_regressions_agree_with_statsmodels_at_any_scale():
@@ -89,6 +107,13 @@ def test_regressions_agree_with_statsmodels_at_any_scale():
     outcome = (0.7 * first + 0.2 * second) * rng.gamma(4, 0.25, 400)
     for forecasts in ([first, second], [first]):
         fit = regressions.regress(outcome, forecasts, 1)
-        peer = sm.OLS(outcome, sm.add_constant(np.column_stack(forecasts))).fit(cov_type="HAC", cov_kwds={"maxlags": 5})
-        np.testing.assert_allclose([*fit.coefficients, *fit.errors, fit.r_squared], [*peer.params, *peer.bse, peer.rsquared])
-    assert regressions.mincer_zarnowitz(fit).p_value == pytest.approx(peer.wald_test((np.eye(2), [0, 1]), scalar=True).pvalue)
+        peer = sm.OLS(outcome, sm.add_constant(np.column_stack(forecasts))).fit(
+            cov_type="HAC", cov_kwds={"maxlags": 5}
+        )
+        np.testing.assert_allclose(
+            [*fit.coefficients, *fit.errors, fit.r_squared],
+            [*peer.params, *peer.bse, peer.rsquared],
+        )
+    assert regressions.mincer_zarnowitz(fit).p_value == pytest.approx(
+        peer.wald_test((np.eye(2), [0, 1]), scalar=True).pvalue
+    )

@@ -26,7 +26,7 @@ def coverage_tests(returns: Floats, at_risk: Floats, level: float) -> dict[str, 
         "kupiec": chi_squared(rate, 1),
         "independence": chi_squared(clustering, 1),
         "conditional_coverage": chi_squared(rate + clustering, 2),
-        "dq": _dynamic_quantile(hits - level, at_risk, level),
+        "dq": _dynamic_quantile(hits.astype(np.float64) - level, at_risk, level),
     }
 
 

@@ -97,7 +97,7 @@ def wilcoxon(difference: Floats, horizon: int) -> Verdict:
     def test(values: Floats) -> Verdict:
         _, group, sizes = np.unique(np.abs(values), return_inverse=True, return_counts=True)
         ranks = (np.cumsum(sizes) - (sizes - 1) / 2)[group]
-        return two_sided(np.sign(values) @ ranks / np.sqrt(ranks @ ranks))
+        return two_sided(float(np.sign(values) @ ranks / np.sqrt(ranks @ ranks)))
 
     return _by_subsequence(test, difference, horizon)
 

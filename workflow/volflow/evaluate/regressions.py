@@ -42,9 +42,8 @@ def regress(outcome: Floats, forecasts: list[Floats], horizon: int) -> Regressio
 def mincer_zarnowitz(fit: Regression) -> Verdict:
     """The Wald test of an unbiased forecast: a constant of 0 and a slope of 1."""
     gap = (fit.coefficients - [0, 1]) / fit.errors
-    return chi_squared(
-        gap @ np.linalg.pinv(fit.covariance / np.outer(fit.errors, fit.errors)) @ gap, 2
-    )
+    correlation = fit.covariance / np.outer(fit.errors, fit.errors)
+    return chi_squared(float(gap @ np.linalg.pinv(correlation) @ gap), 2)
 
 
 def encompassing(fit: Regression) -> Verdict:

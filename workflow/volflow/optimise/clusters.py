@@ -20,7 +20,7 @@ class Gap(NamedTuple):
 def centres(values: Floats, count: int) -> Floats:
     """Return the best of k-means runs from quantiles and from even spacing, in rising order."""
     if count == 1:
-        return values.mean(keepdims=True)
+        return np.array([values.mean()])
     shares = (np.arange(count) + 0.5) / count
     starts = np.quantile(values, shares), values.min() + shares * np.ptp(values)
     found = (vq.kmeans(values, start, thresh=1e-7, check_finite=False)[0] for start in starts)

@@ -16,6 +16,8 @@ from volflow.optimise.fusion import as_one_function
 
 jax.config.update("jax_enable_x64", True)
 
+_Round = tuple[Array, Array, Array, Array, Array]
+
 
 class Problem(NamedTuple):
     """Rows 0 to `fitted` - 1 are fitted, and the rows from there to `scored` - 1 are scored."""
@@ -109,7 +111,7 @@ def _smo(
         moved = jnp.minimum(values + step * ((index == i).astype(float) - (index == j)), top)
         return moved, pull - step * (kernel[i] - kernel[j]), gap.max()
 
-    def one_round(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def one_round(carry: _Round) -> _Round:
         up, down, residuals, _, done = carry
         up, residuals, first = improve(up, residuals)
         down, flipped, second = improve(down, -residuals)

@@ -1,7 +1,7 @@
 """Figures of one asset's prices and realised measures."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -48,9 +48,9 @@ def _marker(points: int) -> str | None:
     return "o" if points < 30 else None
 
 
-def _prices(daily: pl.DataFrame, shown: list[str], steps: list[str], figure: Figure) -> None:
+def _prices(daily: pl.DataFrame, shown: Sequence[str], steps: list[str], figure: Figure) -> None:
     column, dates = (
-        figure.subplots(len(shown + steps), sharex=True, squeeze=False)[:, 0],
+        figure.subplots(len(shown) + len(steps), sharex=True, squeeze=False)[:, 0],
         daily["date"].to_numpy(),
     )
     for axes, name in zip(column, shown, strict=False):

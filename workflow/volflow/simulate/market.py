@@ -29,7 +29,7 @@ def simulate_market(
 ) -> dict[str, pl.DataFrame]:
     """Return each file's table by name. `true_variance` is each session's quadratic variation."""
     rng = np.random.default_rng(seed)
-    dates = np.busday_offset(FIRST_DAY, np.arange(days))
+    dates = np.busday_offset(np.full(days, FIRST_DAY, "datetime64[D]"), np.arange(days))
     level, log_price = 0.0, np.log(100.0)
     sessions, levels, truth, closes = [], [], [], []
     for date in dates:

@@ -7,6 +7,7 @@ from volflow.report.sections import (
     criteria,
     data,
     forecasts,
+    formulas,
     fuzzy,
     parameters,
     provenance,
@@ -19,7 +20,7 @@ from volflow.report.sections import (
 from volflow.report.study import StudyResults
 
 _EVIDENCE = (forecasts, criteria, significance, years, risk)
-_DETAIL = (parameters, selections, fuzzy, data, provenance)
+_DETAIL = (parameters, selections, formulas, fuzzy, data, provenance)
 
 
 def run(results: Layout, study: str, title: str, traded: bool = False) -> None:

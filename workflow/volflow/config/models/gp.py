@@ -53,6 +53,10 @@ class Gp(Featured):
     """Tune the winner's constants by gradient descent."""
 
     @property
+    def search_seconds(self) -> float:
+        return 1e-5 * self.population * (self.generations + 1) * self.runs
+
+    @property
     def min_rows(self) -> int:
         return self.lags + 20
 

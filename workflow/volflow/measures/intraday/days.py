@@ -84,7 +84,7 @@ class TradingDays:
 
     def _cleaned(self, session: Session, raw: dict[str, Rows]) -> TradingDay:
         clean, findings = self._settings.clean, self._findings
-        contract, others = _NO_CONTRACT, {}
+        contract, others = _NO_CONTRACT, dict[int, float]()
         if futures := [kind for kind, rows in raw.items() if "contract" in rows]:
             contract, others = _most_traded(raw[futures[0]])
             for kind in futures:

@@ -28,7 +28,7 @@ def noise_variance(log_prices: Floats, seconds: float) -> float:
 
 def bandwidth(n: int, noise: float, variance: float) -> int:
     """H = 3.5134 (noise / variance)^(2/5) n^(3/5), rounded up."""
-    return min(math.ceil(_PARZEN * (noise / variance) ** 0.4 * n**0.6), n - 1)
+    return min(math.ceil(_PARZEN * math.pow(noise / variance, 0.4) * math.pow(n, 0.6)), n - 1)
 
 
 def realised_kernel(log_prices: Floats, lags: int) -> float:
@@ -49,7 +49,7 @@ def _smooth_size(least: int) -> int:
 
 def two_scale_stride(n: int, noise: float, variance: float) -> int:
     """K = (12 noise^2 / quarticity)^(1/3) n^(2/3), with the variance squared as the quarticity."""
-    best = math.ceil((12 * (noise / variance) ** 2) ** (1 / 3) * n ** (2 / 3))
+    best: int = math.ceil((12 * (noise / variance) ** 2) ** (1 / 3) * n ** (2 / 3))
     return max(2, min(best, n // 4))
 
 

@@ -68,14 +68,14 @@ def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
         search = partial(search_tile, shape, effort if searching else Effort(method, 2, 0, False))
         genes = _plain_genes(shape, limits, own, start)
         found = _in_tiles(search, _SEARCH_TILE, limits, series, genes, windows.seeds[group])
-        genes = _by_centre(shape, found.genes)
-        point = np.take_along_axis(found.genes, genes, axis=1)
+        order = _by_centre(shape, found.genes)
+        point = np.take_along_axis(found.genes, order, axis=1)
         free = (found.genes > 0) & (found.genes < 1)
         status[group] = np.where(free.all(axis=1), Status.OK, Status.BOUNDARY)
         free &= np.diagonal(found.information, axis1=1, axis2=2) > 1e-9  # a lone rule's centre
         covariance = sandwich(found.information, found.outer, free)
         covariance = covariance[
-            np.arange(len(group))[:, None, None], genes[:, :, None], genes[:, None]
+            np.arange(len(group))[:, None, None], order[:, :, None], order[:, None]
         ]
         for name, values in with_errors(
             partial(_published, shape, own), point.T, covariance

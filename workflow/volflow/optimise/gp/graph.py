@@ -137,7 +137,7 @@ class Graph:
 
 
 def _mixed(numbers: NDArray[Any]) -> NDArray[np.uint64]:
-    key = numbers.astype(np.uint64) * _ODD[0]
+    key: NDArray[np.uint64] = numbers.astype(np.uint64) * _ODD[0]
     key ^= key >> np.uint64(31)
     key *= _ODD[1]
     key ^= key >> np.uint64(29)

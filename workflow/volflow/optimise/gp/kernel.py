@@ -91,8 +91,8 @@ def _evaluate(program: _Program, buffer: Array) -> Array:
         values = lax.switch(program.codes[index], branches, buffer, start)
         return lax.dynamic_update_slice(buffer, values, (start, jnp.int32(0)))
 
-    buffer = lax.fori_loop(jnp.int32(0), program.steps, step, buffer)
-    return buffer
+    filled: Array = lax.fori_loop(jnp.int32(0), program.steps, step, buffer)
+    return filled
 
 
 def _moments(values: Array, target: Array, *_: Array) -> Array:
