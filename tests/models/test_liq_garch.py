@@ -26,7 +26,8 @@ def test_agrees_with_statsmodels(factor):
 
 def test_a_negative_forecast_is_replaced_by_the_last_value_and_marked():
     window = {"kind": "fixed", "length": 300}
-    x = pl.col("roll_liquidity") ** 6 - 2 * pl.col("roll_liquidity") ** 4
+    square = pl.col("roll_liquidity") ** 2
+    x = (1 - square) * (square - square**2)  # so a2 is negative, and a huge spread makes X huge
     daily = DAILY.with_columns(rolling_variance=1e-3 - 1e-5 * x.shift(1)).drop_nulls()
     day = daily["date"][350]
     daily = daily.with_columns(

@@ -92,3 +92,12 @@ def test_a_window_too_long_for_the_kernel_is_refused():
     daily = returns_table(RNG.normal(size=3001)).with_columns(x=pl.col("return"))
     with pytest.raises(VolflowError, match="at most 3,000 rows"):
         run_backtest(daily, {"kind": "svr"}, {"kind": "full"})
+
+
+def test_no_member_of_the_pool_looks_ahead():
+    settings = BestLinear(max_order=3)
+    windows = Windows(BARS, np.array([0, 0]), np.array([200, 150]), np.array([0, 0]))
+    held = pool.leaders(pool.ranked(settings, windows.take(np.array([0]))), 470)
+    held = {name: np.repeat(values, 2, axis=0) for name, values in held.items()}
+    whole, shorter = (pool.predictions(settings, held, windows, index) for index in (0, 1))
+    np.testing.assert_allclose(whole[:150], shorter, atol=1e-12)

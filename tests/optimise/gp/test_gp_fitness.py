@@ -41,6 +41,9 @@ def plain_loss(objective, f):
             if f.std() > 1e-4 * np.abs(f).mean()
             else 0 * f + Y.mean()
         )
+        if objective.non_negative and (lowest := CENTRE + SPREAD * f.min()) < 0:
+            level = CENTRE + SPREAD * Y.mean()
+            f = Y.mean() + (f - Y.mean()) * 0.9999 * level / (level - lowest)
     fitted, raw = CENTRE + SPREAD * f, CENTRE + SPREAD * Y
     if objective.non_negative and fitted.min() < 0:
         return np.inf
@@ -133,5 +136,6 @@ def test_gradients_agree_with_finite_differences(objective):
         steps = 1e-6 * np.eye(6)[: 2 + 2 * function.arity]
         wanted = [(loss(c + step) - loss(c - step)) / 2e-6 for step in steps]
         np.testing.assert_allclose(gradient(tree(c), fitness)[1], wanted, rtol=1e-5, atol=1e-8)
-    assert polished(x, fitness) == x
+    before, after = (gradient(each, fitness)[0] for each in (x, polished(x, fitness)))
+    assert after < before
     assert polished(constant(1), fitness).number == pytest.approx(Y.mean(), abs=0.06)

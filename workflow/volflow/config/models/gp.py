@@ -42,7 +42,8 @@ class Gp(Featured):
     loss: Literal["mse", "qlike"] = "mse"
     """The fitness. `mse` is taken after `transform`, and `qlike` on the target itself."""
     non_negative: StrictBool = False
-    """Rank last a formula that is negative on any row of the window."""
+    """Rank last a formula that is negative on any row of the window. Linear scaling then
+    flattens its slope as far as it takes to avoid that."""
     linear_scaling: StrictBool = True
     """Give each tree a least-squares intercept and slope before judging it."""
     size_penalty: float = Field(default=0.0, strict=True, ge=0)

@@ -70,6 +70,7 @@ class Fitness:
         offset, slope = np.zeros(len(trees)), np.ones(len(trees))
         if self.objective.linear_scaling:
             slope = np.where(variance > _FLAT**2 * square, covariance / variance, 0)
+            slope = self._within_floor(slope, np.where(slope < 0, most, least) - mean)
             offset = y.mean() - slope * mean
         if self.objective.loss == "squared":
             bias = offset + slope * mean - y.mean()
@@ -89,7 +90,16 @@ class Fitness:
         with np.errstate(all="ignore"):
             varies = f.var() > _FLAT**2 * (f * f).mean()
             slope = ((f - f.mean()) * y).mean() / f.var() if varies else 0.0
+            slope = float(self._within_floor(slope, (f.max() if slope < 0 else f.min()) - f.mean()))
             return affine(y.mean() - slope * f.mean(), slope, tree)
+
+    def _within_floor(self, slope: Floats | float, extreme: Floats) -> Floats:
+        """Flatten a slope just enough that the fit at `extreme`, from the mean, is not negative.
+
+        Least squares alone would nearly always cross the floor, and rank the best trees last.
+        """
+        room = (self._floor - self.target.mean()) * (1 - 1e-4)
+        return np.where(slope * extreme < room, room / extreme, slope)
 
     def of_values(self, fitted: Floats) -> tuple[float, Floats]:
         """Return the loss, with no scaling or penalty, and its derivative by each value."""

@@ -11,7 +11,7 @@ import numpy as np
 import optax
 
 from volflow.arrays import Floats
-from volflow.optimise.gp.expression import Expression, constant
+from volflow.optimise.gp.expression import Expression, affine, constant
 from volflow.optimise.gp.fitness import Fitness
 from volflow.optimise.gp.functions import FUNCTIONS
 
@@ -26,7 +26,11 @@ def _update(gradient: Any, state: Any) -> Any:
 
 
 def polished(tree: Expression, fitness: Fitness) -> Expression:
-    """Return the best tree on the way, which may be the given one."""
+    """Return the best tree on the way, which may be the given one.
+
+    Each feature's shift and scale count as constants too: standardising chose them, not the fit.
+    """
+    tree = _with_leaf_scales(tree)
     numbers = np.array([node.number for node in tree.nodes() if node.name == "constant"])
     if not 0 < len(numbers) <= _MAX_CONSTANTS:
         return tree
@@ -70,6 +74,12 @@ def gradient(tree: Expression, fitness: Fitness) -> tuple[float, Floats]:
         loss, derivative = fitness.of_values(values)
         send(derivative)
     return loss, np.array(found)
+
+
+def _with_leaf_scales(tree: Expression) -> Expression:
+    if tree.name == "feature":
+        return affine(0.0, 1.0, tree)
+    return tree._replace(operands=tuple(map(_with_leaf_scales, tree.operands)))
 
 
 def _with_constants(tree: Expression, numbers: Iterator[float]) -> Expression:

@@ -33,7 +33,7 @@ def build(study: StudyResults) -> Section:
             )
             caption = (
                 "Left: the share of each fit's formulas that use a feature. Right: the best fitness "
-                "by generation, where the window's mean scores 1; the band spans all fits."
+                "by generation, where the mean scores 1; the band spans all fits."
             )
             draw = partial(_draw, fits, uses.select(shares["feature"].to_list()))
             height = max(2.8, 1.2 + 0.17 * len(shares))
