@@ -21,6 +21,7 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow/Snakefile rules
 	$(BIN)/snakemake --lint
 
@@ -28,6 +29,7 @@ test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 bench: setup
+	$(BIN)/pip install --quiet -r envs/requirements-bench.txt
 	@status=0; for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || status=1; done; exit $$status
 
 slurm-test: setup

@@ -1,4 +1,4 @@
-"""volflow: from prices to forecast comparisons. The settings are in config/README.md."""
+# volflow: from prices to forecast comparisons. The settings are in config/README.md.
 
 from snakemake.utils import min_version
 

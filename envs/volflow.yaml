@@ -11,6 +11,7 @@ dependencies:
       - jinja2==3.1.6
       - matplotlib==3.11.2
       - numpy==2.4.6
+      - optax==0.2.9
       - pillow==13.0.0
       - polars==2.2.0
       - pydantic==2.14.4

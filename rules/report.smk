@@ -5,8 +5,13 @@ rule write_report:
         traded=lambda w: study_jobs.traded(results, settings, w.study),
         runs=lambda w: study_jobs.study_inputs(results, settings, w.study),
     output:
-        page=results.study("{study}", "report.html"),
-        figures=directory(results.study("{study}", "figures")),
+        page=report(results.study("{study}", "report.html"), category="{study}"),
+        figures=report(
+            directory(results.study("{study}", "figures")),
+            patterns=["{figure}.png"],
+            category="{study}",
+            subcategory="Figures",
+        ),
         tables=directory(results.study("{study}", "tables")),
     log:
         results.log("write_report", "{study}"),

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Test workers run side by side, each on one thread, as jobs do.
+os.environ.update(OPENBLAS_NUM_THREADS="1", PJRT_NPROC="1")
+
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

@@ -24,6 +24,7 @@ def test_pins_satisfy_pyproject():
     for wanted, pinned in (
         (PROJECT["dependencies"], running),
         (PROJECT["optional-dependencies"]["dev"], developing),
+        (PROJECT["optional-dependencies"]["slurm"], developing),
     ):
         for requirement in map(Requirement, wanted):
             assert pinned[canonicalize_name(requirement.name)] in requirement.specifier

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from volflow.errors import VolflowError
 
-_SNAKEFILE = '''"""A volflow project. Edit config/config.yaml, then run `snakemake --cores N`."""
+_SNAKEFILE = """# A volflow project. Edit config/config.yaml, then run `snakemake --cores N`.
 
 import volflow
 
@@ -17,7 +17,7 @@ rule default:
     default_target: True
     input:
         rules.all.input,
-'''
+"""
 
 
 def _workflow_root() -> Path:

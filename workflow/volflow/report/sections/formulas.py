@@ -32,8 +32,8 @@ def build(study: StudyResults) -> Section:
                 .sort("value", descending=True, maintain_order=True)
             )
             caption = (
-                "Left: the share of each fit's formulas that use a feature. Right: the best fitness "
-                "by generation, where the mean scores 1; the band spans all fits."
+                "Left: the share of each fit's formulas that use a feature. Right: the best "
+                "fitness by generation, where the mean scores 1; the band spans all fits."
             )
             draw = partial(_draw, fits, uses.select(shares["feature"].to_list()))
             height = max(2.8, 1.2 + 0.17 * len(shares))

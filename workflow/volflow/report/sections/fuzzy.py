@@ -43,7 +43,7 @@ def _rules(heat: Heat, slug: str, fits: Mapping[str, Mapping[str, Any]]) -> Tabl
     rows = [
         {"model": model, "rule": rule}
         | {name: fit[f"{name}_{rule}"] for name in _PARAMETERS}
-        | {"loglik gain": fit["loglik"] - fit["loglik_plain"]}
+        | {"loglik gain": round(fit["loglik"] - fit["loglik_plain"], 3) + 0.0}
         for model, fit in fits.items()
         for rule in range(1, fit["rules"] + 1)
     ]
