@@ -3,7 +3,6 @@ rule write_report:
     input:
         compared=rules.compare_models.output,
         traded=lambda w: study_jobs.traded(results, settings, w.study),
-        runs=lambda w: study_jobs.study_inputs(results, settings, w.study),
     output:
         page=report(results.study("{study}", "report.html"), category="{study}"),
         figures=report(
@@ -18,7 +17,7 @@ rule write_report:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=by_size(1000, per_mb=10),
+        mem_mb=by_size(1000, per_mb=20),
         runtime=by_size(10, per_mb=0.5),
     params:
         python=python,

@@ -1,7 +1,7 @@
 # Stasinakis, Sermpinis, Psaradellis and Verousis, "Krill Herd Support Vector Regression and
 # Heterogeneous Autoregressive Leverage", at the paper's settings and dates, on the S&P 500 index.
 # For its ETFs, give USO, GLD and SLV a pair of assets each, and `expense_ratio` a rate for each
-# asset: 0.0045, 0.004 and 0.005. For a quick run, keep only the first study.
+# asset: 0.0045, 0.004 and 0.005. It takes about two minutes, so it needs no quick setting.
 assets:
   sp500: {daily: resources/demo/sp500.csv, start: 2012-01-03, end: 2014-12-31}
   sp500_to_2013: {daily: resources/demo/sp500.csv, start: 2012-01-03, end: 2013-12-31}

@@ -23,9 +23,21 @@ def test_criteria_of_a_small_case():
     found = summary_losses(np.array([9.0, 1, 16, 0]), np.array([1.0, 4, 9, 0]), "volatility", False)
     # Volatilities 3, 1, 4, 0 against 1, 2, 3, 0: errors 2, -1, 1, 0, and outcomes of mean 1.5.
     percent, weights = np.array([100, 200 / 3, 200 / 7, 0]), np.array([1, 2, 3, 0]) / 1.5
-    expected = {"me": 0.5, "mae": 1, "medae": 1, "mse": 1.5, "rmse": 1.5**0.5, "rmedse": 1, "r2": -0.2}
+    expected = {
+        "me": 0.5,
+        "mae": 1,
+        "medae": 1,
+        "mse": 1.5,
+        "rmse": 1.5**0.5,
+        "rmedse": 1,
+        "r2": -0.2,
+    }
     expected |= {"rmse_under": 1, "rmse_over": 2.5**0.5, "percent_under": 25, "percent_over": 50}
-    expected |= {"mape": 100 * (2 + 1 / 2 + 1 / 3) / 3, "smape": percent.mean(), "smedape": np.median(percent)}
+    expected |= {
+        "mape": 100 * (2 + 1 / 2 + 1 / 3) / 3,
+        "smape": percent.mean(),
+        "smedape": np.median(percent),
+    }
     expected |= {"smwape": (percent * weights).mean(), "smedwape": np.median(percent * weights)}
     assert found == pytest.approx(expected | {"qlike": np.nan}, nan_ok=True)
 
@@ -43,7 +55,9 @@ def test_models_are_scored_on_common_dates_and_rescaled_by_their_own_window():
     race = line_up(DAILY, entrants, Scoring(proxy="squared_return"), 1, open_to_close=["rv"])
     assert (len(race.dates), race.dropped, race.rescaled) == (340, 10, ("mean",))
     # The window's mean of rv, times the ratio of the means, is its mean squared return.
-    np.testing.assert_allclose(race.forecasts["mean"], DAILY["squared_return"].rolling_mean(50)[59:-1])
+    np.testing.assert_allclose(
+        race.forecasts["mean"], DAILY["squared_return"].rolling_mean(50)[59:-1]
+    )
     np.testing.assert_array_equal(race.outcome, DAILY["squared_return"][60:])
 
 
@@ -72,7 +86,9 @@ def study(folder, daily, models, **scoring):
     storage.write_parquet(daily, results.daily("a"))
     storage.write_text("source,rule,rows_dropped\n", results.quality("a"))
     for name, model in models.items():
-        forecast.run(results, ("a", name, "w"), KINDS[model["kind"]](**model), Rolling(length=50), 0)
+        forecast.run(
+            results, ("a", name, "w"), KINDS[model["kind"]](**model), Rolling(length=50), 0
+        )
     scoring = Scoring(**{"proxy": "rv", "benchmark": next(iter(models))} | scoring)
     compare.run(results, "s", ["a"], list(models), ["w"], scoring, 0)
     report.run(results, "s", "Title")
@@ -109,14 +125,29 @@ def test_too_little_to_compare(tmp_path, days, models, words):
 
 
 def test_a_benchmark_that_always_fails_and_a_forecast_of_zero(tmp_path):
-    models = {"dead": {"kind": "ewma", "target": "flat"}, "m": MEAN, "zero": {"kind": "zero", "target": "rv"}}
+    models = {
+        "dead": {"kind": "ewma", "target": "flat"},
+        "m": MEAN,
+        "zero": {"kind": "zero", "target": "rv"},
+    }
     tables, page = study(tmp_path, DAILY[:120].with_columns(flat=0.0), models)
     assert "Left out for having no forecast at all: dead" in page
-    assert tables["mcs"].filter(loss="qlike")["model", "included"].rows() == [("m", True), ("zero", False)]
+    assert tables["mcs"].filter(loss="qlike")["model", "included"].rows() == [
+        ("m", True),
+        ("zero", False),
+    ]
 
 
 def test_forecasts_of_returns(tmp_path):
     daily = pl.DataFrame({"date": weekdays(120), "close": 1.0, "return": DAILY["return"][:120]})
-    tables, _ = study(tmp_path, daily, {"zero": {"kind": "zero"}, "m": MEAN | {"target": "return"}}, proxy="return")
+    tables, _ = study(
+        tmp_path,
+        daily,
+        {"zero": {"kind": "zero"}, "m": MEAN | {"target": "return"}},
+        proxy="return",
+    )
     assert set(tables["mcs"]["loss"]) == {"mse", "mae"}
-    assert tables["tests"].filter(test="pt")["reason"].to_list() == ["the forecasts are all of one sign", None]
+    assert tables["tests"].filter(test="pt")["reason"].to_list() == [
+        "the forecasts are all of one sign",
+        None,
+    ]

@@ -28,7 +28,9 @@ def test_tails_agree_with_arch(dist, peer, shape, level):
     nu, skew = (np.array([value]) for value in [*shape, 0.0, 0.0][:2])
     quantile, mean = from_density(dist, level, nu, skew)
     assert quantile[0] == pytest.approx(peer.ppf(level, shape))
-    assert mean[0] == pytest.approx(integrate.quad(peer.ppf, 0, level, (shape,))[0] / level, rel=1e-4)
+    assert mean[0] == pytest.approx(
+        integrate.quad(peer.ppf, 0, level, (shape,))[0] / level, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("breaches", [0, 1])
@@ -36,7 +38,9 @@ def test_a_year_with_hardly_a_breach(breaches):
     returns = np.where(np.arange(250) == 100, -3.0 * breaches, 0.0)
     found = coverage_tests(returns, np.full(250, -2.0), 0.01)
     assert np.isfinite([verdict[:2] for verdict in found.values()]).all()
-    ratio = stats.binom.logpmf(breaches, 250, breaches / 250) - stats.binom.logpmf(breaches, 250, 0.01)
+    ratio = stats.binom.logpmf(breaches, 250, breaches / 250) - stats.binom.logpmf(
+        breaches, 250, 0.01
+    )
     assert found["kupiec"].statistic == pytest.approx(2 * ratio)
 
 
@@ -61,7 +65,9 @@ def test_fz0_is_least_at_the_truth():
 def backtest(returns, method):
     daily = returns_table(returns)
     made = run_backtest(daily, {"kind": "ewma"}, {"kind": "expanding", "length": 100}).forecasts
-    return risk_tables(daily, {"m": Entrant(made, "squared_return")}, Risk(levels=[0.01], method=method), ())
+    return risk_tables(
+        daily, {"m": Entrant(made, "squared_return")}, Risk(levels=[0.01], method=method), ()
+    )
 
 
 def test_history_mends_a_wrong_density_and_uses_no_later_day():
@@ -71,6 +77,8 @@ def test_history_mends_a_wrong_density_and_uses_no_later_day():
     assert historical["risk"]["kupiec_p"].item() > 0.05
     changed = backtest(np.where(np.arange(4000) > 2000, 3 * returns, returns), "historical")
     known = pl.col("origin") <= returns_table(returns)["date"][2000]
-    before, after = (each["risk_forecasts"].filter(known).drop("return") for each in (historical, changed))
+    before, after = (
+        each["risk_forecasts"].filter(known).drop("return") for each in (historical, changed)
+    )
     assert len(before) > 1000
     assert before.equals(after)

@@ -68,6 +68,11 @@ def test_a_planted_signal_is_found_by_the_svr_and_not_by_a_linear_model(planted,
     assert rmse(planted, kind="svr", features=["return", "mean3(return)"], **tuner) < 0.8 * linear
 
 
+def test_the_signal_is_also_found_through_the_pool(planted):
+    tuned = rmse(planted, kind="svr", max_order=4, population=15, iterations=10)
+    assert tuned < 0.95 * rmse(planted, kind="best_linear", max_order=4)
+
+
 def test_the_pool_is_fitted_once_for_all_the_models_that_share_it(planted, tmp_path):
     with cache.kept_in(tmp_path):
         best, tuned = (

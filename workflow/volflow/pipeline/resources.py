@@ -1,7 +1,8 @@
 """What each job asks a cluster for. The figures are generous, and double on every retry."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 from volflow.config.root import Config
@@ -18,7 +19,7 @@ def by_size(base: float, per_mb: float = 0.0) -> Resource:
     """Megabytes or minutes: `base`, and `per_mb` for each megabyte of the job's input files."""
 
     def amount(wildcards: Any, input: Any, attempt: int) -> int:
-        return _retried(base + (per_mb * input.size_mb if per_mb else 0), attempt)
+        return _retried(base + (per_mb * _bytes(input) / 2**20 if per_mb else 0), attempt)
 
     return amount
 
@@ -35,7 +36,7 @@ def forecast_minutes(config: Config) -> Resource:
 
     def minutes(wildcards: Any, input: Any, attempt: int) -> int:
         window = config.windows[wildcards.window]
-        days = input.size_mb * 2**20 / _BYTES_PER_DAY
+        days = _bytes(input) / _BYTES_PER_DAY
         if window.start and window.end:
             days = min(days, (window.end - window.start).days + 1)
         fits = days / window.refit_every if isinstance(window, Moving) else 1
@@ -57,6 +58,11 @@ def forecast_group(config: Config) -> Callable[[Any], str | None]:
         return None if model.search_seconds or model.needs else "quick"
 
     return group
+
+
+def _bytes(files: Iterable[str]) -> int:
+    """Far quicker than Snakemake's `size_mb`. If a file is not there yet, it asks again later."""
+    return sum(Path(file).stat().st_size for file in files)
 
 
 def _retried(amount: float, attempt: int) -> int:

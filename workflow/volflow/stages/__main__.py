@@ -1,6 +1,7 @@
 """Run one job: `python -m volflow.stages JOB`, where JOB is the text from `pipeline.job`."""
 
 import argparse
+import ctypes
 import errno
 import gc
 import importlib
@@ -29,6 +30,18 @@ def _configure_libraries(threads: int, results: Layout) -> None:
         os.environ[name] = str(threads)
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(results.cache / f"jax-{_processor()}"))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands big arrays back to the system at once, and each new one then pays page faults.
+
+    Otherwise that is two fifths of the time that measuring ticks takes.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 256 << 20)
+        mallopt(mmap_threshold, 32 << 20)
 
 
 def _processor() -> str:
@@ -68,6 +81,7 @@ def main() -> int:
     arguments = parser.parse_args()
     results = Layout()
     _configure_libraries(arguments.threads, results)
+    _keep_freed_memory()
     started = time.perf_counter()
     try:
         _configure_logging(arguments.log)

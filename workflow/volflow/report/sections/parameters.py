@@ -1,5 +1,6 @@
 """How the fits went, and how their parameters moved over time."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -81,7 +82,8 @@ def _plots(
     """One set of figures per kind of model, so that like is drawn with like."""
     kinds: dict[str, dict[str, pl.DataFrame]] = defaultdict(dict)
     for model, table in fits.items():
-        if len(table) > 1 and "rules" not in table.columns:  # rule 2 of one fit is not the next's
+        # Where a fit chooses its own rules or terms, those of one fit are not the next one's.
+        if len(table) > 1 and not {"rules", "selected"} & set(table.columns):
             kinds[study.run_notes(heat, model)["model"]["kind"]][model] = table
     for kind, tables in kinds.items():
         columns = {name for table in tables.values() for name in table.columns}
@@ -159,5 +161,5 @@ def _draw(
             low, high = np.clip(axes.dataLim.intervaly, -panel.limit, panel.limit)
             margin = 0.05 * (high - low) or 0.05
             axes.set_ylim(low - margin, high + margin)
-        axes.set_ylabel(panel.label)
+        axes.set_ylabel(textwrap.fill(panel.label, 18))
     style.legend(figure, column[0])
