@@ -16,7 +16,7 @@ class Project:
         self.folder, self.config, self.root = folder, config, root
         self.results = folder / "results"
 
-    def start(self, *arguments, **options):
+    def start(self, *arguments, prefix=(), **options):
         (self.folder / "study.yaml").write_text(yaml.safe_dump(self.config, sort_keys=False))
         command = [
             sys.executable,
@@ -29,7 +29,7 @@ class Project:
             "study.yaml",
         ]
         return subprocess.Popen(
-            [*command, "--snakefile", self.root / "Snakefile"],
+            [*prefix, *command, "--snakefile", self.root / "Snakefile"],
             cwd=self.folder,
             env=os.environ | {"PYTHONPATH": str(self.root / "workflow")},
             stdout=subprocess.PIPE,

@@ -1,6 +1,5 @@
 import os
 import random
-import resource
 import shutil
 import signal
 import time
@@ -49,10 +48,7 @@ def test_a_failed_job_says_why_in_the_terminal(project):
 
 
 def test_a_write_that_cannot_finish_leaves_nothing_that_counts_as_done(project):
-    def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
-
-    output = project.run(succeeds=False, preexec_fn=small_disk)
+    output = project.run(succeeds=False, prefix=["bash", "-c", 'ulimit -f 400; exec "$@"', "bash"])
     assert "volflow: error" in output
     assert "Traceback" not in output
     assert not [path for path in (project.results / "forecasts").rglob("*") if path.is_file()]
