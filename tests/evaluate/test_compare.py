@@ -105,7 +105,7 @@ def test_identical_models(tmp_path):
     dm = tables["tests"].filter(test="dm")
     assert dm["statistic"].is_null().all()
     assert set(dm["reason"]) == {"identical losses"}
-    assert "2, 3 cannot be told from it" in page
+    assert "2 and 3 cannot be told from it" in page
 
 
 @pytest.mark.parametrize(

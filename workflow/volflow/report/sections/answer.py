@@ -85,7 +85,13 @@ def _verdict(study: StudyResults, heat: Heat, standings: pl.DataFrame) -> str:
     if best["mcs"] is None:
         text += " That is too few days to tell any model from it."
     elif rivals:
-        text += f" {confidence}, {', '.join(rivals)} cannot be told from it."
+        text += f" {confidence}, {_in_words(rivals)} cannot be told from it."
+        # The set keeps what it cannot reject, and one wild day makes a loss hard to reject.
+        behind = standings.filter("included", (~pl.col("included")).cum_sum() > 0)[
+            "model"
+        ].to_list()
+        if behind:
+            text += f" For {_in_words(behind)} that is because the loss is erratic, not low."
     else:
         text += f" {confidence}, every other model is worse."
     if best["model"] == benchmark:
@@ -97,6 +103,10 @@ def _verdict(study: StudyResults, heat: Heat, standings: pl.DataFrame) -> str:
         f"{text} Its loss is {1 - best['ratio']:.1%} below that of the benchmark, {benchmark}, "
         f"which is {strength} at the 5% level ({p_in_words(best['dm'])})."
     )
+
+
+def _in_words(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _across_assets(study: StudyResults, standings: dict[str, pl.DataFrame]) -> Table:

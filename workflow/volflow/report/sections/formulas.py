@@ -77,7 +77,7 @@ def _draw(fits: pl.DataFrame, uses: pl.DataFrame, figure: Figure) -> None:
     left, right = figure.subplots(1, 2, width_ratios=[3, 1.4])
     shares = 100 * uses.to_numpy().T
     cells = left.imshow(shares, aspect="auto", cmap="Blues", vmin=0, vmax=100, interpolation="none")
-    marked = np.unique(np.linspace(0, len(fits) - 1, 4).round().astype(int))
+    marked = np.arange(0, len(fits), -(-len(fits) // 4))
     left.set_xticks(marked, [str(day) for day in fits["train_end"].gather(marked)])
     left.set_yticks(range(uses.width), uses.columns)
     left.set_xlabel("Last day of the window")
