@@ -63,9 +63,11 @@ def herd():
 
     def herd_errors(points, _):
         shape = jax.ShapeDtypeStruct(points.shape[:1], points.dtype)
-        return jax.pure_callback(
-            lambda all_points: np.array(list(map(libsvm, all_points))), shape, points
-        ), None
+        # Iterating over a JAX array inside a callback can deadlock, hence the NumPy copy.
+        errors = jax.pure_callback(
+            lambda herd: np.array(list(map(libsvm, np.asarray(herd)))), shape, points
+        )
+        return errors, None
 
     def peer():
         placing, moving = jax.random.split(jax.random.key(0))

@@ -142,7 +142,7 @@ def test_the_outlier_screen_misses_nothing(seed, count, bad):
     assert outliers(prices).tolist() == expected
 
 
-@given(st.integers(0, 10_000), st.integers(5, 120))
+@given(st.integers(0, 10_000), st.integers(5, 700))
 def test_kernel_and_preaveraging_match_plain_sums(seed, n):
     r = np.random.default_rng(seed).normal(size=n)
     logs, lags = np.append(0, r.cumsum()), n // 3

@@ -11,15 +11,14 @@ _PACKAGE = Path(__file__).parent
 
 # Import name to the distributions whose version can change a result.
 _LIBRARIES = {
-    "arch": ("arch",),
     "exchange_calendars": ("exchange-calendars",),
     "fastexcel": ("fastexcel",),
     "jax": ("jax", "jaxlib"),
     "matplotlib": ("matplotlib",),
     "numpy": ("numpy",),
+    "optax": ("optax",),
     "polars": ("polars",),
     "scipy": ("scipy",),
-    "statsmodels": ("statsmodels",),
 }
 
 

@@ -36,15 +36,23 @@ def realised_kernel(log_prices: Floats, lags: int) -> float:
     returns = np.diff(log_prices)
     x = np.arange(1, lags + 1) / (lags + 1)
     weights = np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)
-    size = _smooth_size(len(returns) + lags)  # room, so that no lag wraps round
-    spectrum = np.fft.rfft(returns, size)
-    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: lags + 1]
+    covariances = _autocovariances(returns, lags)
     return max(0.0, float(covariances[0] + 2 * weights @ covariances[1:]))
 
 
-def _smooth_size(least: int) -> int:
-    """The next length with only small factors, which a Fourier transform is quick on."""
-    return min(factor << (-(-least // factor) - 1).bit_length() for factor in (1, 3, 5, 9, 15, 27))
+def _autocovariances(values: Floats, lags: int) -> Floats:
+    """Uncentred sums at lags 0 to `lags`, from Fourier transforms of blocks that fit the cache.
+
+    Each block is correlated with itself and with the next, whose shift alternates its signs.
+    """
+    width = 1 << max(7, lags.bit_length())
+    blocks = np.pad(values, (0, -len(values) % width)).reshape(-1, width)
+    spectra = np.fft.rfft(blocks, 2 * width)
+    mirrored = spectra.conj()
+    own = np.einsum("ij,ij->j", mirrored, spectra)
+    onward = np.einsum("ij,ij->j", mirrored[:-1], spectra[1:])
+    onward[1::2] *= -1
+    return np.fft.irfft(own + onward)[: lags + 1]
 
 
 def two_scale_stride(n: int, noise: float, variance: float) -> int:
