@@ -1,3 +1,4 @@
+import gc
 import shlex
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from volflow.pipeline.checks import checked_config
 from volflow.pipeline.job import COMMAND
 from volflow.pipeline.resources import by_size
 
+gc.set_threshold(100_000)  # planning makes many small objects, and frees few
 settings = checked_config(config, workflow.configfiles)
 results = Layout()
 

@@ -1,4 +1,11 @@
-from volflow.pipeline.resources import forecast_group, forecast_memory, forecast_minutes
+from volflow.pipeline.resources import forecast_memory, forecast_minutes
+
+
+def quick_group(wildcards):
+    """Quick models share a cluster job, if the profile says how many to a job."""
+    model = settings.models[wildcards.model]
+    bundled = "quick" in workflow.group_settings.group_components
+    return "quick" if bundled and not (model.search_seconds or model.needs) else None
 
 
 rule fit_shard:
@@ -34,7 +41,7 @@ rule forecast_asset:
     log:
         results.log("forecast_asset", "{asset}", "{model}", "{window}"),
     group:
-        forecast_group(settings)
+        quick_group
     conda:
         "../envs/volflow.yaml"
     resources:

@@ -11,6 +11,17 @@ import polars as pl
 from tests.benchmarks.harness import ROOT, measured, on_cores, snakemake, verdict
 from tests.simulated import market
 
+BARE = """
+rule all:
+    input: expand("{a}/{m}/{w}.one", a=range(50), m=range(20), w=range(3))
+rule one:
+    input: "a.csv"
+    output: "{a}/{m}/{w}.one", "{a}/{m}/{w}.two"
+    log: "{a}/{m}/{w}.log"
+    resources: mem_mb=100, runtime=5
+    shell: "true"
+"""
+
 
 def write(folder, config):
     (folder / "config.json").write_text(json.dumps(config))
@@ -40,7 +51,11 @@ def append(folder):
 
 
 def planning(folder):
-    market(50)["date", "close"].write_csv(folder / "a.csv")
+    market(2000)["date", "close"].write_csv(folder / "a.csv")
+    (folder / "Snakefile").write_text(BARE)
+    with on_cores(2):
+        bare = measured([sys.executable, "-m", "snakemake", "-n", "--quiet", "rules"], folder)
+    print(f"planning 3,000 bare Snakemake jobs: {bare.seconds:.1f} s")
     times = []
     for assets in (50, 500):
         config = {

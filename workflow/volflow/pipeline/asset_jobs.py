@@ -1,6 +1,7 @@
 """The jobs that turn an asset's files into its daily table, and what can be known before them."""
 
 import hashlib
+import json
 import re
 from pathlib import Path
 
@@ -49,10 +50,11 @@ def _files(source: Source) -> list[Path]:
     return [Path(source.path)] if _is_generated(source) else source.files()
 
 
-def available_columns(asset: Asset, wanted: set[str]) -> set[str]:
+def available_columns(asset: Asset, wanted: set[str], manifest: Path) -> set[str]:
     """Return daily columns that the asset can have, among them all those of `wanted` that it can.
 
-    The daily file's header is read only if the config does not already account for `wanted`.
+    Reading a header needs polars, which is slow to load. So that is done only if the config and
+    the daily source's `manifest` from the last run do not already account for `wanted`.
     """
     given = set(asset.series)
     if asset.options:
@@ -66,15 +68,24 @@ def available_columns(asset: Asset, wanted: set[str]) -> set[str]:
     if _is_demo(asset.daily):
         given |= _OHLCV if Path(asset.daily.path).stem in ("sp500", "nasdaq") else {"close"}
         return _with_derived(given)
-    # Nearly every daily file has prices or returns, so that alone is not worth opening it for.
-    likely = _with_derived(given) | set(FROM_RETURNS)
-    if wanted <= likely:
-        return likely
+    known = _with_derived(given | _last_seen(manifest, asset.daily))
+    if wanted <= known:
+        return known
     if _is_generated(asset.daily) and not Path(asset.daily.path).exists():
-        return likely | wanted
+        return known | wanted
     from volflow.ingest.reader import peek_columns
 
     return _with_derived(given | peek_columns(asset.daily))
+
+
+def _last_seen(manifest: Path, source: Source) -> set[str]:
+    """The columns in the last run's manifest, if that was of the same source."""
+    try:
+        stored = json.loads(manifest.read_bytes())
+        same = stored["source"] == source.model_dump(mode="json")
+        return {name for file in stored["files"] for name in file["columns"]} if same else set()
+    except (OSError, ValueError, KeyError):
+        return set()
 
 
 def _with_derived(given: set[str]) -> set[str]:

@@ -9,6 +9,7 @@ from typing import Any
 from volflow.config.load import load_config
 from volflow.config.root import Config
 from volflow.errors import VolflowError, suggest
+from volflow.layout import Layout
 from volflow.pipeline.asset_jobs import available_columns, check_asset
 
 
@@ -39,7 +40,9 @@ def check_data(config: Config) -> None:
                 needs[name].setdefault("return", f"studies.{study}.risk")
     for name, wanted in needs.items():
         try:
-            available = available_columns(config.assets[name], set(wanted))
+            available = available_columns(
+                config.assets[name], set(wanted), Layout().work(name, "daily.json")
+            )
         except VolflowError:
             continue  # its ingest job will say the same, and --keep-going then runs the rest
         for column, user in wanted.items():

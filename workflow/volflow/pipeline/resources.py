@@ -50,16 +50,6 @@ def forecast_minutes(config: Config) -> Resource:
     return minutes
 
 
-def forecast_group(config: Config) -> Callable[[Any], str | None]:
-    """Quick models share a cluster job. Those that search, or wait for others, get their own."""
-
-    def group(wildcards: Any) -> str | None:
-        model = config.models[wildcards.model]
-        return None if model.search_seconds or model.needs else "quick"
-
-    return group
-
-
 def _bytes(files: Iterable[str]) -> int:
     """Far quicker than Snakemake's `size_mb`. If a file is not there yet, it asks again later."""
     return sum(Path(file).stat().st_size for file in files)
