@@ -4,9 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
 from volflow.optimise.genetic import Genetic
 from volflow.optimise.krill import KrillHerd
+from volflow.optimise.polish import settle
 from volflow.optimise.population import minimise
 
 jax.config.update("jax_enable_x64", True)
@@ -76,3 +78,20 @@ def test_bounds_negative_costs_undefined_regions_early_stop_and_memory(method):
     assert 1 < found.members.memory.max() <= found.generations + 1
     np.testing.assert_array_equal(run(0).history, found.history)
     assert not np.array_equal(run(1).history[:3], found.history[:3])
+
+
+def test_newton_steps_reach_the_least_squares_solution_in_a_box():
+    random = np.random.default_rng(0)
+    x = random.normal(size=(40, 5)) + 3 * random.normal(size=(40, 1))
+    y = x @ np.array([-0.3, 0.2, 0.5, 0.9, 1.4])
+    point, cost = settle(
+        lambda points: ((points @ x.T - y[None]) ** 2).sum(axis=1) / 2,
+        lambda point: ((x @ point - y) @ x, x.T @ x),
+        jnp.full(5, 0.5),
+        steps=50,
+        tolerance=1e-12,
+    )
+    peer = lsq_linear(x, y, (0, 1), method="bvls")
+    assert peer.active_mask.any()
+    np.testing.assert_allclose(point, peer.x, atol=1e-6)
+    assert cost == pytest.approx(peer.cost)

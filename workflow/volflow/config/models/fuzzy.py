@@ -35,7 +35,7 @@ class Fuzzy(ModelSettings):
     generations: Count = 200
     """The most generations. The search stops after 40 without progress."""
     polish: StrictBool = True
-    """Whether to refine the winner, and 15 other starts, by 4 gradient steps per generation."""
+    """Whether to refine the winner, and up to 31 other starts, by gradient and Newton steps."""
 
     @property
     def search_seconds(self) -> float:

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from volflow.models.fuzzy.rules import Limits, Series, Shape, minus_loglik, variances
 from volflow.optimise.fusion import as_one_function
-from volflow.optimise.polish import polish
+from volflow.optimise.polish import polish, settle
 from volflow.optimise.population import Method, minimise
 
 _PATIENCE = 40
-_POLISHED = 16
+_POLISHED, _NEWTON_STEPS = 32, 50
 _PROGRESS = 1e-3  # in the log-likelihood
 
 
@@ -63,17 +63,35 @@ def _search(
         stride = -(-effort.population // _POLISHED)
         starts = jnp.concatenate([genes[None], members[stride::stride]])
         own_cost = partial(minus_loglik, shape, limits, series)
-        points, costs = jax.vmap(partial(polish, own_cost, steps=4 * effort.generations))(starts)
+        points, _ = jax.vmap(partial(polish, own_cost, steps=effort.generations))(starts)
+
+        def derivatives(genes: Array) -> tuple[Array, Array]:
+            scores, information = _scores(shape, limits, series, genes)
+            return -scores.sum(axis=0), information
+
+        finish = partial(
+            settle,
+            partial(fitness, shape, limits, series),
+            derivatives,
+            steps=_NEWTON_STEPS,
+            tolerance=_PROGRESS / 10,
+        )
+        points, costs = lax.map(finish, points)
         genes, cost = points[costs.argmin()], costs.min()
+    scores, information = _scores(shape, limits, series, genes)
+    return Found(genes, cost, search.history, information, scores.T @ scores)
+
+
+def _scores(shape: Shape, limits: Limits, series: Series, genes: Array) -> tuple[Array, Array]:
+    """Each day's slope of the log-likelihood, and the expected information."""
 
     def path(genes: Array) -> tuple[Array, Array]:
         h = variances(shape, limits, series, genes)
         return h, h
 
-    slopes, h = jax.jacfwd(path, has_aux=True)(genes)
+    slopes, h = as_one_function(jax.jacfwd(path, has_aux=True))(genes)
     relative = jnp.where(jnp.arange(len(h)) < series.days, 1 / h, 0.0)[:, None] * slopes
-    scores = (series.returns**2 / h - 1)[:, None] * relative / 2
-    return Found(genes, cost, search.history, relative.T @ relative / 2, scores.T @ scores)
+    return (series.returns**2 / h - 1)[:, None] * relative / 2, relative.T @ relative / 2
 
 
 @partial(jax.jit, static_argnums=(0, 1))
