@@ -52,6 +52,7 @@ models:
   fuzzy_heavy: {kind: fuzzy_heavy}
   fuzzy_heavy_1min: {kind: fuzzy_heavy, measure: rv_1min}
 
+  har_sqrt: {kind: har, sqrt: true}
   arma_garch: {kind: arma_garch, transform: sqrt}
   stepwise:
     kind: stepwise
@@ -111,7 +112,7 @@ studies:
   gp_realised_volatility:
     title: Does genetic programming forecast realised volatility better?
     assets: [market]
-    models: [har, arma_garch, stepwise, gp]
+    models: [har_sqrt, arma_garch, stepwise, gp]
     windows: [quarterly]
     scale: volatility
   krill_herd_svr:

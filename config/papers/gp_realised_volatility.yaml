@@ -20,7 +20,7 @@ assets:
     end: 2022-12-28
 
 models:
-  har: {kind: har, target: rv_weighted, lags: [1, 5, 21]}
+  har: {kind: har, target: rv_weighted, lags: [1, 5, 21], sqrt: true}
   arma_garch: {kind: arma_garch, target: rv_weighted, transform: sqrt}
   stepwise:
     kind: stepwise

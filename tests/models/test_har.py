@@ -70,14 +70,14 @@ def test_published_forecasts(sp500, kind, variant, mse, qlike, filtered):
     assert (made["status"] == "filtered").sum() == filtered
 
 
-@pytest.mark.parametrize("options", [{}, {"log": True}, {"weights": "rv"}])
+@pytest.mark.parametrize("options", [{}, {"log": True}, {"sqrt": True}, {"weights": "rv"}])
 def test_a_window_agrees_with_statsmodels(options):
     window = {"kind": "rolling", "length": 300, "horizons": [1, 4]}
     forecasts, fits = har(
         DAILY, window, leverage=True, exog=["volume"], insanity_filter=False, **options
     )
     rows = DAILY[7:307]
-    own = rows["rv"].log() if "log" in options else rows["rv"]
+    own = rows["rv"].log() if "log" in options else rows["rv"] ** (0.5 if "sqrt" in options else 1)
     columns = [own.rolling_mean(span) for span in (1, 5, 22)]
     columns += [rows["return"].rolling_mean(span).clip(upper_bound=0) for span in (1, 5, 22)]
     x = sm.add_constant(np.column_stack([*columns, rows["volume"]])[21:])
@@ -87,7 +87,7 @@ def test_a_window_agrees_with_statsmodels(options):
     for horizon in (4, 1):
         peer = sm.WLS(own.to_numpy()[21 + horizon :], x[:-horizon], weights[:-horizon])
         peer = peer.fit(cov_type="HC0")
-        expected = x[-1] @ peer.params
+        expected = (x[-1] @ peer.params) ** (2 if "sqrt" in options else 1)
         if "log" in options:
             expected = np.exp(expected + peer.resid.var() / 2)
         ours = forecasts.filter(origin=rows["date"][-1], horizon=horizon)["forecast"].item()
@@ -171,6 +171,8 @@ def test_expanding_windows_are_the_same_in_any_batches(kind, monkeypatch):
     [
         ({"log": True, "variant": "q"}, "defined in levels"),
         ({"log": True, "weights": "rv"}, "defined in levels"),
+        ({"sqrt": True, "weights": "rv"}, "defined in levels"),
+        ({"sqrt": True, "log": True}, "cannot be combined"),
         ({"lags": [5, 5]}, "listed twice"),
         ({"exog": ["log(rv"]}, "not a feature"),
         ({"exog": ["volum"]}, "Did you mean 'volume'"),

@@ -63,6 +63,8 @@ def test_the_report_has_the_papers_table_and_figures(study):
     share = 100 * (fits["alpha"] + fits["beta"] < 1).mean()
     assert dict(criteria[:, :2].rows())["% second moment satisfied"] == pytest.approx(share)
     assert len(criteria) >= 15
+    settings = dict(pl.read_csv(study / "tables/settings.csv").rows())
+    assert "end: 2003-08-19, returns: simple" in settings["assets.wti"]
     figures = {path.name.partition("+")[0] for path in (study / "figures").glob("*.pdf")}
     assert figures >= {"prices", "estimates", "t_ratios", "moments", "forecasts"}
 

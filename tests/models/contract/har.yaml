@@ -2,3 +2,4 @@
 - {log: true, leverage: true, variant: j}
 - {variant: q_full, weights: rq}
 - {variant: semi, weights: fitted, exog: [log(volume)], lags: [1, 10]}
+- {sqrt: true, variant: j}

@@ -91,6 +91,11 @@ def assemble(
                 )
             ),
             "simulated": rules.simulated,
+            "settings": rules.model_dump(mode="json")
+            | {
+                key: data.source.model_dump(mode="json", exclude_defaults=True)
+                for key, data in inputs.items()
+            },
             "sources": [
                 {"source": key, "path": file.path, "sha256": file.sha256}
                 for key, data in inputs.items()

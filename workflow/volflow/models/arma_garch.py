@@ -68,7 +68,7 @@ class _Equations:
 def _columns(settings: ArmaGarch, windows: Windows) -> tuple[list[str], dict[str, Floats]]:
     """Return the features, and the flat columns. In a window's first rows, lags are not defined."""
     used = features.present(settings, windows)[0] if settings.candidates else []
-    columns = {"y": features.transformed(settings, windows.values(settings.observed))}
+    columns = {"y": features.transformed(settings.transform, windows.values(settings.observed))}
     for index, text in enumerate(used):
         values = features.design([text], lambda name: windows.values(name)[None])[0, 0]
         columns[f"x{index}"] = np.where(windows.positions >= rows_of(used) - 1, values, 0.0)
@@ -138,7 +138,7 @@ def forecast(settings: ArmaGarch, fits: Fits, history: Windows, steps: int) -> F
         path.append(p["mu"] + p["phi"] * path[-1])
     centre, size = held["y_centre"][:, None], held["y_size"][:, None]
     value = features.restored(
-        settings, centre + size * np.stack(path, axis=1), size**2 * state["h"][:, None]
+        settings.transform, centre + size * np.stack(path, axis=1), size**2 * state["h"][:, None]
     )
     seen = range_at_origin(fits, history, settings.observed)
     return insanity_filter(value, seen, logs=settings.transform == "log")

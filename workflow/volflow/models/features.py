@@ -42,15 +42,15 @@ def at_origin(features: Sequence[str], history: Windows) -> Floats:
     return design(features, latest(history, rows_of(features)))[:, :, -1]
 
 
-def transformed(settings: Featured, target: Floats) -> Floats:
-    return target if settings.transform == "none" else _OPERATIONS[settings.transform](target)
+def transformed(transform: str, target: Floats) -> Floats:
+    return target if transform == "none" else _OPERATIONS[transform](target)
 
 
-def restored(settings: Featured, fitted: Floats, residual_variance: Floats) -> Floats:
+def restored(transform: str, fitted: Floats, residual_variance: Floats) -> Floats:
     """Undo `transformed`. A volatility is squared with its sign, so a negative one shows."""
-    if settings.transform == "log":
+    if transform == "log":
         return np.exp(fitted + residual_variance / 2)
-    return fitted * np.abs(fitted) if settings.transform == "sqrt" else fitted
+    return fitted * np.abs(fitted) if transform == "sqrt" else fitted
 
 
 def evaluate(feature: Feature, read: Reader) -> Floats:

@@ -53,12 +53,14 @@ def forecast(settings: Gp, fits: Fits, history: Windows, steps: int) -> Forecast
     low = np.minimum(fits.held["low"], np.minimum.reduceat(seen, history.offsets))[:, None]
     high = np.maximum(fits.held["high"], np.maximum.reduceat(seen, history.offsets))[:, None]
     variance = fits.held["variance"]
-    each = features.restored(settings, runs, variance[:, None])
+    each = features.restored(settings.transform, runs, variance[:, None])
     sane = each >= np.minimum(low / _FAR, low * _FAR)
     sane &= each <= np.maximum(high / _FAR, high * _FAR)
     mean = np.where(sane, runs, 0).sum(axis=1) / sane.sum(axis=1)
     recent = np.nanmean(history.last(settings.observed, _FALLBACK_ROWS), axis=1)
-    value = np.where(sane.any(axis=1), features.restored(settings, mean, variance), recent)
+    value = np.where(
+        sane.any(axis=1), features.restored(settings.transform, mean, variance), recent
+    )
     return Forecasts(value[:, None], (~sane).sum(axis=1)[:, None] > 0)
 
 
@@ -90,7 +92,10 @@ def _fit_one(settings: Gp, used: list[str], window: Windows) -> dict[str, Any]:
     """Empty if the window cannot be fitted."""
     read = latest(window, int(window.lengths[0]))
     observed = read(settings.observed)[0]
-    x, y = features.design(used, read)[0, :, :-1], features.transformed(settings, observed[1:])
+    x, y = (
+        features.design(used, read)[0, :, :-1],
+        features.transformed(settings.transform, observed[1:]),
+    )
     whole = np.isfinite(x).all(axis=0) & np.isfinite(y)
     x, y = x[:, whole], y[whole]
     if len(y) < _MIN_PAIRS or np.ptp(y) == 0:

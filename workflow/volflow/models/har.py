@@ -3,7 +3,8 @@
     x(t+h) = const + daily x(t) + weekly mean5(x)(t) + monthly mean22(x)(t) + ... + e
 
 `Har.terms` lists the regressors of each variant. With `log`, x is the logarithm of the target and
-the forecast is exp(fitted + s2 / 2), where s2 is the variance of that step's residuals.
+the forecast is exp(fitted + s2 / 2), where s2 is the variance of that step's residuals. With
+`sqrt`, x is the target's root and the forecast is the fitted value squared.
 """
 
 from functools import partial
@@ -28,9 +29,8 @@ def fit(settings: Har, windows: Windows, steps: int) -> Fits:
         for index, text in enumerate(settings.interactions.values()):
             centres[which, index] = row_mean(features.evaluate(parse(text), read))
         x = Regressors(_design(settings, read, centres[which]))
-        target = read(settings.observed)
-        estimate = partial(_estimate, settings, read, x)
-        direct.add(which, x, np.log(target) if settings.log else target, estimate)
+        target = features.transformed(settings.transform, read(settings.observed))
+        direct.add(which, x, target, partial(_estimate, settings, read, x))
     fits = direct.fits()
     columns = {f"{name}_centre": centres[:, i] for i, name in enumerate(settings.interactions)}
     fits = Fits(fits.status, {**fits.columns, **columns}, {**fits.held, "centres": centres})
@@ -39,9 +39,8 @@ def fit(settings: Har, windows: Windows, steps: int) -> Fits:
 
 def forecast(settings: Har, fits: Fits, history: Windows, steps: int) -> Forecasts:
     x = _design(settings, latest(history, settings.lags), fits.held["centres"])
-    value = predict(fits.held["coefficients"], x[:, None, :, -1])
-    if settings.log:
-        value = np.exp(value + fits.held["variance"] / 2)
+    fitted = predict(fits.held["coefficients"], x[:, None, :, -1])
+    value = features.restored(settings.transform, fitted, fits.held["variance"])
     if not settings.insanity_filter:
         return Forecasts(value)
     seen = range_at_origin(fits, history, settings.observed)

@@ -23,7 +23,7 @@ def fit(settings: Stepwise, windows: Windows, steps: int) -> Fits:
     direct = Direct(len(windows), steps, [f"b_{text}" for text in used])
     for which, _, read in tiles(windows):
         x = Regressors(features.design(used, read))
-        target = features.transformed(settings, read(settings.observed))
+        target = features.transformed(settings.transform, read(settings.observed))
         direct.add(which, x, target, partial(_estimate, settings, x))
     entered = direct.coefficients[:, 0, 1:] != 0
     direct.errors[:, 1:][~entered] = np.nan
@@ -38,7 +38,7 @@ def fit(settings: Stepwise, windows: Windows, steps: int) -> Fits:
 def forecast(settings: Stepwise, fits: Fits, history: Windows, steps: int) -> Forecasts:
     x = features.at_origin(features.present(settings, history)[0], history)
     fitted = predict(fits.held["coefficients"], np.where(np.isfinite(x), x, np.nan)[:, None])
-    value = features.restored(settings, fitted, fits.held["variance"])
+    value = features.restored(settings.transform, fitted, fits.held["variance"])
     if not settings.insanity_filter:
         return Forecasts(value)
     seen = range_at_origin(fits, history, settings.observed)

@@ -43,7 +43,7 @@ def fit(settings: Svr, windows: Windows, steps: int) -> Fits:
         names, missing = features.present(settings, windows)
         x = features.design(names, lambda name: windows.values(name)[None])[0].T
         columns = {"missing": ", ".join(missing)}
-    y = features.transformed(settings, windows.values(settings.observed))
+    y = features.transformed(settings.transform, windows.values(settings.observed))
     x, y = x[settings.lags - 1 : -1], y[settings.lags :]
     sound = np.isfinite(x).all(axis=1) & np.isfinite(y)
     training = int(sound[: -settings.held_out(rows)].sum())
@@ -131,6 +131,8 @@ def forecast(settings: Svr, fits: Fits, history: Windows, steps: int) -> Forecas
     fitted = np.where(np.isfinite(x).all(axis=1), centre[0] + size[0] * scaled, np.nan)[:, None]
     if settings.observed == "return":
         return Forecasts(fitted)
-    value = features.restored(settings, fitted, fits.columns["validation_rmse"][:, None] ** 2)
+    value = features.restored(
+        settings.transform, fitted, fits.columns["validation_rmse"][:, None] ** 2
+    )
     seen = range_at_origin(fits, history, settings.observed)
     return insanity_filter(value, seen, logs=settings.transform == "log")

@@ -45,4 +45,6 @@ def run(results: Layout, study: str, settings: Trading, returns: dict[str, str])
         ("trading_by_month", monthly.group_by(*_STRATEGY, "month", maintain_order=True)),
     ):
         storage.write_csv(grouped.agg(**performance()), results.study(study, f"{name}.csv"))
-    storage.write_parquet(days, results.study(study, "trading_days.parquet"))
+    storage.write_parquet(
+        days, results.study(study, "trading_days.parquet"), settings.model_dump(mode="json")
+    )

@@ -26,6 +26,8 @@ class Har(ModelSettings):
     `q` lets the first slope vary with `rq`, and `q_full` lets every slope do so."""
     log: StrictBool = False
     """Regress logarithms, and correct the forecast so that it is a mean."""
+    sqrt: StrictBool = False
+    """Regress square roots, which are volatilities. The forecast is the fitted value squared."""
     leverage: StrictBool = False
     """Add the negative part of the mean return over each of `lags`."""
     weights: Literal["none", "rq", "rv", "fitted"] = "none"
@@ -39,6 +41,10 @@ class Har(ModelSettings):
     insanity_filter: StrictBool = True
     """Replace a forecast outside the range of the window's last 1,000 rows with their mean,
     or, after a fit in logarithms, with the nearer end of the range."""
+
+    @property
+    def transform(self) -> str:
+        return "log" if self.log else "sqrt" if self.sqrt else "none"
 
     def measure(self, name: str) -> str:
         """The realised measure with the target's sampling: `bv_1min` for `rv_1min`."""
@@ -57,7 +63,7 @@ class Har(ModelSettings):
         """Each coefficient's regressor, in the notation for features."""
 
         def mean(column: str, span: int) -> str:
-            value = f"log({column})" if self.log else column
+            value = f"{self.transform}({column})" if self.log or self.sqrt else column
             return value if span == 1 else f"mean{span}({value})"
 
         own = self.measure("bv") if self.variant == "continuous" else self.observed
@@ -65,7 +71,10 @@ class Har(ModelSettings):
         first, shortest = next(iter(self.periods.items()))
         if self.variant == "j":
             rv, bv = self.measure("rv"), self.measure("bv")
-            terms["jump"] = f"pos({rv} - {bv})" + (f" / {rv}" if self.log else "")
+            jump = f"pos({rv} - {bv})"
+            terms["jump"] = {"none": jump, "log": f"{jump} / {rv}", "sqrt": f"sqrt({jump})"}[
+                self.transform
+            ]
         if self.variant == "semi":
             del terms[first]
             terms |= {f"{first}_{s}": mean(self.measure(f"rs_{s}"), shortest) for s in _SIGNS}
@@ -106,12 +115,15 @@ class Har(ModelSettings):
     def _check_options(self) -> Self:
         if not re.fullmatch(NAME_PATTERN, self.target):
             raise KeyProblem("target", f"{self.target!r} is not the name of a daily column.")
-        if self.log and self.interactions:
-            raise KeyProblem("log", f"variant '{self.variant}' is defined in levels. Remove one.")
-        if self.log and self.weights != "none":
-            raise KeyProblem("weights", "they are defined in levels. Remove them, or `log`.")
-        if self.observed == "return" and (self.log or self.weights in ("rv", "fitted")):
-            raise KeyProblem("target", "returns can be negative. Remove `log` and `weights`.")
+        if self.log and self.sqrt:
+            raise KeyProblem("sqrt", "it cannot be combined with `log`. Remove one.")
+        key = None if self.transform == "none" else self.transform
+        if key and self.interactions:
+            raise KeyProblem(key, f"variant '{self.variant}' is defined in levels. Remove one.")
+        if key and self.weights != "none":
+            raise KeyProblem("weights", f"they are defined in levels. Remove them, or `{key}`.")
+        if self.observed == "return" and (key or self.weights in ("rv", "fitted")):
+            raise KeyProblem("target", f"returns can be negative. Remove `{key or 'weights'}`.")
         return self
 
 

@@ -66,7 +66,8 @@ def realised_table(
     table = pl.DataFrame(rows, schema | dict.fromkeys(FROM_EVERY_PRICE, pl.Float64)).fill_nan(None)
     notes = days.notes()
     notes["warnings"] += _warnings(table, settings)
-    return table, notes | {"open_to_close": session_only} | measurer.summary()
+    notes |= {"open_to_close": session_only, "settings": settings.model_dump(mode="json")}
+    return table, notes | measurer.summary()
 
 
 def _in_words(seconds: int) -> str:

@@ -19,6 +19,7 @@ def build(study: StudyResults) -> Section:
     }
     settings = [
         (f"studies.{study.name}", study.scoring.model_dump(mode="json")),
+        *((f"assets.{name}", _asset(study.daily_notes(name))) for name in study.assets),
         *((f"models.{name}", study.run_notes(first, name)["model"]) for name in study.models),
         *((f"windows.{name}", window) for name, window in windows.items()),
     ]
@@ -35,7 +36,12 @@ def build(study: StudyResults) -> Section:
         "Provenance",
         [
             Text(f"Seed {study.seed}. Made with {versions}."),
-            Table("settings", "The settings in force, defaults included.", config),
+            Table(
+                "settings",
+                "The settings in force, defaults included.",
+                config,
+                folded=len(config) > 30,
+            ),
             Table(
                 "inputs",
                 "The input files and their hashes.",
@@ -44,6 +50,10 @@ def build(study: StudyResults) -> Section:
             ),
         ],
     )
+
+
+def _asset(notes: dict[str, Any]) -> dict[str, Any]:
+    return {**notes.get("settings", {}), **notes.get("intraday", {}).get("settings", {})}
 
 
 def _inline(values: dict[str, Any]) -> str:

@@ -6,15 +6,17 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from volflow import storage
+from volflow.config.trading import Trading
 from volflow.evaluate.trading import BUY_AND_HOLD, equity, performance
 from volflow.report import style
-from volflow.report.blocks import Block, Heading, Plot, Section, Table
+from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
 from volflow.report.study import StudyResults
 
 
 def build(study: StudyResults) -> Section:
+    path = study.results.study(study.name, "trading_days.parquet")
+    everything, settings = storage.read_parquet(path), Trading(**storage.read_notes(path))
     blocks: list[Block] = []
-    everything = storage.read_parquet(study.results.study(study.name, "trading_days.parquet"))
     for heat in (each for each in study.drawn_heats if each.horizon == 1):
         days, slug = (
             everything.filter(asset=heat.asset, window=heat.window),
@@ -44,7 +46,8 @@ def build(study: StudyResults) -> Section:
             partial(_draw, study, days),
             height,
         )
-        blocks += [Heading(heat.place), Table(f"trading+{slug}", caption, frame), plot]
+        blocks += [Heading(heat.place), Text(_terms(settings, heat.asset))]
+        blocks += [Table(f"trading+{slug}", caption, frame), plot]
         for (leveraged,), own in days.group_by("leveraged", maintain_order=True):
             # A model's name holds no space, so none can clash with this column's.
             months = own.group_by(
@@ -62,6 +65,19 @@ def build(study: StudyResults) -> Section:
                 Table(f"months{'_leveraged' * leveraged}+{slug}", caption, table, folded=True)
             )
     return Section("Trading", blocks)
+
+
+def _terms(settings: Trading, asset: str) -> str:
+    text = (
+        f"Costs: {settings.expense_of(asset):.2%} a year on the position, and "
+        f"{settings.cost_per_trade:.3%} of each amount traded."
+    )
+    if settings.leverage:
+        text += (
+            f" Leverage follows a log-HAR of {settings.leverage}, and borrowing costs "
+            f"{settings.borrowing_rate:.2%} a year."
+        )
+    return text
 
 
 def _draw(study: StudyResults, days: pl.DataFrame, figure: Figure) -> None:
