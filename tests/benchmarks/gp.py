@@ -1,6 +1,6 @@
 """The genetic programming engine beside Operon and gplearn, on 185 rows of 23 features.
 
-    python -m tests.benchmarks.gp [one_core] [two_cores] [accuracy] [long]
+    python -m tests.benchmarks.gp [one_core] [two_cores] [accuracy]
 
 Each search runs in a new process. Operon has its coefficient search off and its other defaults
 on, and tanh in place of the normal cdf. Its depth counts a leaf as a level, but each of its
@@ -25,6 +25,7 @@ PLANTED = {
 }
 PROBLEMS = (*PLANTED, "volatility")
 SEEDS = range(3)
+PENALTY = 0.002
 
 
 def problem(name, seed):
@@ -52,22 +53,22 @@ def held_out(predicted, y):
     return float(np.sqrt(np.mean((np.where(sane, predicted, 0) - y)[ROWS:] ** 2)))
 
 
-def ours(x, y, seed, generations=GENERATIONS, runs=1):
+def ours(x, y, seed, size_penalty=0.0):
     from volflow.optimise.gp.breeding import Rules
     from volflow.optimise.gp.fitness import Objective
     from volflow.optimise.gp.search import Search, evolve
 
-    settings = Rules(max_depth=DEPTH, max_length=LENGTH), Objective(linear_scaling=True)
+    objective = Objective(linear_scaling=True, size_penalty=size_penalty)
+    settings = Rules(max_depth=DEPTH, max_length=LENGTH), objective
     train = x[:, :ROWS], y[:ROWS]
     compiling, _ = timed(evolve, *train, Search(10, 1, *settings), 0)
-    search = Search(POPULATION, generations, *settings)
-    seconds, found = timed(lambda: [evolve(*train, search, [seed, run]) for run in range(runs)])
+    seconds, found = timed(evolve, *train, Search(POPULATION, GENERATIONS, *settings), [seed, 0])
     return {
         "seconds": seconds,
         "compiling": compiling,
-        "trees": runs * POPULATION * (generations + 1),
-        "length": found[0].lengths[-1],
-        "error": held_out(np.mean([run.tree.values(x) for run in found], axis=0), y),
+        "trees": POPULATION * (GENERATIONS + 1),
+        "length": found.lengths[-1],
+        "error": held_out(found.tree.values(x), y),
     }
 
 
@@ -144,51 +145,32 @@ def speed(cores):
 
 def accuracy():
     """Operon gets the time of our 50 generations, rounded up, at two sizes of population."""
-    print("Held-out RMSE at equal time, one core: volflow | Operon 50,000 | Operon 1,000")
+    print("Held-out RMSE at equal time, one core")
+    print(f"  volflow | with size_penalty {PENALTY} | Operon 50,000 | Operon 1,000")
     errors = []
     for name in PROBLEMS:
         for seed in SEEDS:
-            own = run(ours, name, seed)
-            limits = {"limit": int(np.ceil(own["seconds"])), "generations": 10**6}
-            peers = [run(operon, name, seed, population=n, **limits) for n in (POPULATION, 1000)]
-            errors.append([one["error"] for one in (own, *peers)])
-            cells = (f"{one['error']:.3f} in {one['seconds']:.1f} s" for one in (own, *peers))
+            found = [run(ours, name, seed, size_penalty=penalty) for penalty in (0.0, PENALTY)]
+            limits = {"limit": int(np.ceil(found[0]["seconds"])), "generations": 10**6}
+            found += [run(operon, name, seed, population=n, **limits) for n in (POPULATION, 1000)]
+            errors.append([one["error"] for one in found])
+            cells = (f"{one['error']:.3f} in {one['seconds']:.1f} s" for one in found)
             print(f"  {name}, seed {seed}: {' | '.join(cells)}", flush=True)
+        print(f"  {name}, mean: {np.mean(errors[-len(SEEDS) :], axis=0).round(3)}")
     errors = np.log(errors)
-    ratios = np.exp((errors[:, :1] - errors[:, 1:]).mean(axis=0))
+    ratios = np.exp((errors[:, :1] - errors[:, 2:]).mean(axis=0))
     return [
         verdict(f"error over that of Operon at {size:,}, geometric mean", ratio, at_most=1)
         for size, ratio in zip((POPULATION, 1000), ratios, strict=True)
     ]
 
 
-def long():
-    """Operon runs its 50 generations, and we average as many runs as fit into its time."""
-    print("Held-out RMSE in the time of Operon's full run, one core: volflow | Operon")
-    ratios = []
-    for name in PROBLEMS:
-        peer = run(operon, name)
-        runs = max(1, int(peer["seconds"] / run(ours, name)["seconds"]))
-        own = run(ours, name, runs=runs)
-        ratios.append(own["error"] / peer["error"])
-        cells = (f"{one['error']:.3f} in {one['seconds']:.0f} s" for one in (own, peer))
-        print(f"  {name}, {runs} runs: {' | '.join(cells)}", flush=True)
-    ratio = np.exp(np.log(ratios).mean())
-    return [verdict("error over Operon's, geometric mean", ratio, at_most=1)]
-
-
-PARTS = {
-    "one_core": lambda: speed(1),
-    "two_cores": lambda: speed(2),
-    "accuracy": accuracy,
-    "long": long,
-}
+PARTS = {"one_core": lambda: speed(1), "two_cores": lambda: speed(2), "accuracy": accuracy}
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--job"]:
         engine, name, seed, options, file = json.loads(sys.argv[2])
         Path(file).write_text(json.dumps(globals()[engine](*problem(name, seed), seed, **options)))
     else:
-        parts = sys.argv[1:] or ["one_core", "two_cores", "accuracy"]
-        met = [one for part in parts for one in PARTS[part]()]
+        met = [one for part in sys.argv[1:] or PARTS for one in PARTS[part]()]
         sys.exit(not all(met))

@@ -1,6 +1,6 @@
 """What the GP papers' configs cost at full size: `python -m tests.benchmarks.papers`.
 
-One origin of the realised-volatility study, and two of the 50 runs of the LIQ-GARCH search, on one
+One origin of the realised-volatility study, and four of the 50 runs of the LIQ-GARCH search, on one
 core. The totals are extrapolations.
 """
 
@@ -28,7 +28,7 @@ def realised_volatility():
         run_backtest, daily, config["models"]["gp"], {"kind": "fixed", "length": 193}
     )
     print(
-        f"realised volatility, one origin: {seconds:.0f} s; all 130: {130 * seconds / 3600:.1f} h"
+        f"realised volatility, one origin: {seconds:.0f} s; all 130: {130 * seconds / 60:.0f} min"
     )
 
 
@@ -36,8 +36,8 @@ def liquidity():
     config = read_yaml(ROOT / "config/papers/liq_garch.yaml")
     export_demo.run(Layout(), "wti", Path(config["assets"]["wti"]["daily"]))
     daily, model = daily_table(**config["assets"]["wti"]), config["models"]["search"]
-    seconds, _ = timed(run_backtest, daily, model | {"runs": 2}, {"kind": "full"})
-    print(f"LIQ-GARCH, two runs: {seconds:.0f} s; all 50: {25 * seconds / 3600:.1f} h")
+    seconds, _ = timed(run_backtest, daily, model | {"runs": 4}, {"kind": "full"})
+    print(f"LIQ-GARCH, four runs: {seconds:.0f} s; all 50: {50 / 4 * seconds / 60:.0f} min")
 
 
 if __name__ == "__main__":

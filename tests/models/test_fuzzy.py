@@ -23,7 +23,7 @@ def run(daily=DAILY, window=FIXED, **model):
 
 @pytest.fixture(scope="module")
 def three_rules():
-    return run(kind="fuzzy_heavy")
+    return run(kind="fuzzy_heavy", insanity_filter=False)
 
 
 @pytest.mark.parametrize(
@@ -72,8 +72,25 @@ def test_a_return_far_from_every_centre_has_a_forecast():
     far = DAILY.with_columns(
         pl.when(date=DAILY["date"][720]).then(-50.0).otherwise("return").alias("return")
     )
-    _, forecasts = run(far, kind="fuzzy_heavy")
+    _, forecasts = run(far, kind="fuzzy_heavy", insanity_filter=False)
     assert (np.isfinite(forecasts) & (forecasts > 0)).all()
+
+
+def test_a_wild_forecast_gives_way_to_the_plain_one():
+    """Simulated: every big fall in the window is followed by a still day, so a rule learns that."""
+    returns = DAILY["return"].to_numpy().copy()
+    falls = np.array([100, 250, 400, 550, 720])
+    returns[falls], returns[falls + 1] = -6 * returns.std(), 1e-6
+    daily = DAILY.with_columns(pl.Series("return", returns))
+    raw, plain = (
+        run(daily, kind="fuzzy_heavy", insanity_filter=False)[1],
+        run(daily, kind="heavy")[1],
+    )
+    wild = (raw < plain / 10) | (raw > plain * 10)
+    made = run_backtest(daily, {"kind": "fuzzy_heavy"}, FIXED).forecasts
+    assert wild[21]
+    assert ((made["status"] == "filtered").to_numpy() == wild).all()
+    np.testing.assert_allclose(made["forecast"], np.where(wild, plain, raw), rtol=1e-3)
 
 
 def test_clearly_better_in_sample_on_the_cac(reference_data):

@@ -26,6 +26,7 @@ _MOST_RULES = 6  # that the gap statistic tries
 # Windows per compiled call. On a CPU the population alone fills the vector units: wider searches
 # were no faster per window, and could not stop early one by one.
 _SEARCH_TILE, _FORECAST_TILE = 1, 32
+_WILD = 10  # times the plain forecast, or that share of it
 _PER_RULE = ("centre", "width", "omega")
 
 
@@ -51,7 +52,7 @@ def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
     names = _parameter_names(_shape(settings, most))
     columns |= {prefix + name: blank() for prefix in ("", "se_") for name in names}
     columns["convergence"] = blank(settings.generations + 1)
-    held["genes"] = blank(most * _shape(settings, 1).genes)
+    held |= {name: blank(most * _shape(settings, 1).genes) for name in ("genes", "plain_genes")}
 
     method = Genetic() if settings.optimiser == "ga" else KrillHerd()
     effort = Effort(method, settings.population, settings.generations, settings.polish)
@@ -85,22 +86,25 @@ def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
         columns["loglik"][group] = -found.cost - units
         columns["convergence"][group, : found.history.shape[1]] = -found.history - units[:, None]
         held["genes"][group, : point.shape[1]] = point
+        held["plain_genes"][group, : point.shape[1]] = genes
     return Fits(status, columns, held)
 
 
 def forecast(settings: Fuzzy, fits: Fits, history: Windows, steps: int) -> Forecasts:
-    value = np.empty(len(history))
+    value, plain = np.empty((2, len(history), 1))
     for shape, group in _groups(
         settings, fits.columns["rules"], history.lengths, np.arange(len(history))
     ):
         own = fits.take(group).held
         series = _series(settings, history.take(group), own)
-        genes = own["genes"][:, : shape.rules * shape.genes]
-        scaled = _in_tiles(
-            partial(forecast_tile, shape), _FORECAST_TILE, _limits(own), series, genes
-        )
-        value[group] = scaled * own["level"]
-    return Forecasts(value[:, None])
+        for made, name in ((value, "genes"), (plain, "plain_genes")):
+            genes = own[name][:, : shape.rules * shape.genes]
+            made[group, 0] = own["level"] * _in_tiles(
+                partial(forecast_tile, shape), _FORECAST_TILE, _limits(own), series, genes
+            )
+    # A rule that one quiet day after a crash has pinned near zero fires again at the next crash.
+    wild = (np.abs(np.log(value / plain)) > np.log(_WILD)) & settings.insanity_filter
+    return Forecasts(np.where(wild, plain, value), wild)
 
 
 def _plain_fit(settings: Fuzzy, windows: Windows) -> Fits:
