@@ -38,7 +38,7 @@ rule write_index:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=by_size(300),
+        mem_mb=by_size(600, per_mb=20),
         runtime=by_size(5),
     params:
         python=python,

@@ -12,7 +12,7 @@ from volflow.config.windows import Rolling
 from volflow.evaluate.losses import qlike, summary_losses
 from volflow.evaluate.race import Entrant, line_up
 from volflow.layout import Layout
-from volflow.stages import compare, forecast, report
+from volflow.stages import compare, forecast, index, report
 
 DAILY = market(400)
 WINDOW = {"kind": "rolling", "length": 50}
@@ -105,7 +105,7 @@ def test_identical_models(tmp_path):
     dm = tables["tests"].filter(test="dm")
     assert dm["statistic"].is_null().all()
     assert set(dm["reason"]) == {"identical losses"}
-    assert "2 and 3 cannot be told from it" in page
+    assert "2 and 3 cannot be told from 1" in page
 
 
 @pytest.mark.parametrize(
@@ -151,3 +151,16 @@ def test_forecasts_of_returns(tmp_path):
         "the forecasts are all of one sign",
         None,
     ]
+
+
+@pytest.mark.parametrize(
+    ("dm", "stepm", "word"),
+    [(0.01, 0.01, "significant"), (0.01, 0.2, "borderline"), (0.3, 0.2, "not significant")],
+)
+def test_a_gain_is_significant_only_if_both_tests_agree(tmp_path, dm, stepm, word):
+    tables, _ = study(tmp_path, DAILY[:200], {"m": MEAN, "e": {"kind": "ewma", "target": "rv"}})
+    p_value = pl.when(test="dm").then(dm).otherwise(stepm)
+    results = Layout(tmp_path)
+    tables["tests"].with_columns(p_value=p_value).write_csv(results.study("s", "tests.csv"))
+    index.run(results, {"s": "A study"})
+    assert f"below the benchmark, m: {word} at the 5% level" in results.index.read_text()

@@ -25,15 +25,19 @@ def study_cautions(study: StudyResults) -> Iterator[str]:
         if notes.get("simulated"):
             yield f"Simulated data: {asset} is not a real market."
         if count := len(notes.get("warnings", ())):
-            yield f"The data of {asset} drew {count} warning{'s' * (count > 1)}: see Data."
+            yield f"The data of {asset} drew {count} warning{'s' * (count > 1)}, listed under Data."
+
+
+def sample_cautions(heat: Heat) -> Iterator[str]:
+    if heat.in_sample:
+        yield "In-sample: the fits saw the days that they forecast, so this is no test of skill."
+    if 0 < (days := len(heat.race.dates)) < _SHORT_SAMPLE:
+        yield f"Short sample: {days} scored days can tell only large differences apart."
 
 
 def heat_cautions(study: StudyResults, heat: Heat) -> Iterator[str]:
     race = heat.race
-    if heat.in_sample:
-        yield "In-sample: the fits saw the days that they forecast, so this is no test of skill."
-    if 0 < len(race.dates) < _SHORT_SAMPLE:
-        yield f"Short sample: {len(race.dates)} scored days can tell only large differences apart."
+    yield from sample_cautions(heat)
     for status, words in (
         ("failed", "Failed"),
         ("not_converged", "Unconverged"),

@@ -23,7 +23,7 @@ def plots(asset: str, label: str, daily: pl.DataFrame, notes: Mapping[str, Any])
         found[1] for name in daily.columns if (found := re.fullmatch(r"max_return_(.+)", name))
     ]
     if shown := [name for name in ("close", "return") if name in present]:
-        caption = "The close and its daily return."
+        caption = "The close and its daily return." if "close" in shown else "The daily return."
         if steps:
             caption += " Below, the range of each day's intraday returns."
         draw = partial(_prices, daily, shown, steps[:2])

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
 from volflow.report.study import Heat, StudyResults
-from volflow.report.tables import p_in_words
+from volflow.report.verdict import p_in_words
 
 _NAMES = {
     "dm": "DM",

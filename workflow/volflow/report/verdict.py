@@ -1,0 +1,79 @@
+"""Who won a heat, as a table and in words."""
+
+import polars as pl
+
+from volflow.report.study import Heat, StudyResults
+
+_LEVEL = 0.05
+
+
+def standings(study: StudyResults, heat: Heat) -> pl.DataFrame:
+    """One row per model, best first, with its p-values against the benchmark."""
+    loss, benchmark = study.main_loss(heat), study.scoring.benchmark
+    losses, sets, tests = (
+        heat.rows(study.table(name)).filter(loss=loss) for name in ("losses", "mcs", "tests")
+    )
+    table = losses.select("model", "value", ratio=1 + pl.col("change")).join(
+        sets.select("model", "included", mcs="p_value"), on="model", maintain_order="left"
+    )
+    for test in ("dm", "stepm"):
+        found = tests.filter(test=test, against=benchmark)
+        found = found.select("model", pl.col("p_value").alias(test))
+        table = table.join(found, on="model", how="left", maintain_order="left")
+    return table.sort("value", nulls_last=True, maintain_order=True)
+
+
+def verdict(study: StudyResults, heat: Heat) -> str:
+    dates, loss = heat.race.dates, study.main_loss(heat).upper()
+    if not len(dates):
+        return "No day has an outcome and a forecast from every model."
+    table = standings(study, heat)
+    best = table.row(0, named=True)
+    days = f"{len(dates):,} day{'s' * (len(dates) > 1)}"
+    span = f"{days} from {dates[0]} to {dates[-1]}, scored against {study.outcome}"
+    if len(table) == 1:
+        return f"{best['model']} is the only model: {span}."
+    if best["value"] is None:
+        return f"{loss} is undefined for every model, since some forecasts are not positive."
+    lead = f"{best['model']} has the lowest {loss} over {span}."
+    return " ".join(filter(None, [lead, _gain(study, table), _rivals(study, table)]))
+
+
+def p_in_words(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def _gain(study: StudyResults, table: pl.DataFrame) -> str:
+    """The best of several models passes Diebold-Mariano too easily, so StepM must agree."""
+    best, benchmark = table.row(0, named=True), study.scoring.benchmark
+    if best["model"] == benchmark:
+        return "It is the benchmark: no other model improves on it."
+    if best["ratio"] is None:
+        return ""
+    text = f"That is {1 - best['ratio']:.1%} below the benchmark, {benchmark}"
+    if best["dm"] is None or best["stepm"] is None:
+        return f"{text}."
+    passed = (best["dm"] < _LEVEL) + (best["stepm"] < _LEVEL)
+    return (
+        f"{text}: {('not significant', 'borderline', 'significant')[passed]} at the {_LEVEL:.0%} "
+        f"level (Diebold-Mariano, {p_in_words(best['dm'])}; StepM, which allows for the number of "
+        f"models tried, {p_in_words(best['stepm'])})."
+    )
+
+
+def _rivals(study: StudyResults, table: pl.DataFrame) -> str:
+    best, confidence = table["model"][0], f"At {100 * study.scoring.confidence:g}% confidence"
+    if table["mcs"][0] is None:
+        return f"There are too few days to tell any model from {best}."
+    if not (rivals := table[1:].filter("included")["model"].to_list()):
+        return f"{confidence}, every other model is worse."
+    text = f"{confidence}, {_in_words(rivals)} cannot be told from {best}."
+    # The set keeps what it cannot reject, and one wild day makes a loss hard to reject.
+    behind = table.filter("included", (~pl.col("included")).cum_sum() > 0)["model"].to_list()
+    if behind:
+        text += f" For {_in_words(behind)} that is because the loss is erratic, not low."
+    return text
+
+
+def _in_words(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
