@@ -167,3 +167,19 @@ def test_random_tables_in_random_dialects_read_back_equal(read, monkeypatch, see
         (stamp.replace(tzinfo=dt.UTC) if intraday else stamp.date(), *rest)
         for stamp, *rest in truth
     ]
+
+
+def test_a_time_of_day_named_like_a_stamp_is_not_the_date(read):
+    table = read(
+        ",Symbol,open_time,close_price,rv5\n"
+        "2024-01-15 00:00:00+01:00,.AEX,90101,770.5,0.0001\n"
+        "2024-01-16 00:00:00+01:00,.AEX,90200,771.5,0.0002\n"
+    )
+    assert table["date"].cast(str).to_list() == ["2024-01-15", "2024-01-16"]
+    assert table["rv"].to_list() == [0.0001, 0.0002]
+
+
+def test_of_bid_mid_and_ask_candles_the_mid_is_read(read):
+    names = ",".join(f"{side}_{end}" for side in ("bid", "mid", "ask") for end in "ohlc")
+    table = read(f"time,{names}\n2024-01-15,1,2,1,2,3,6,2,4,7,8,7,8\n")
+    assert table["open", "high", "low", "close"].row(0) == (3, 6, 2, 4)

@@ -155,6 +155,8 @@ def _settle_dates(table: Table, roles: dict[str, int], hinted: dict[str, int | s
         return
     free = [column for column in range(len(shape)) if column not in roles.values()]
     dated = [column for column in free if shape[column] == "D"]
+    if "date" in roles and dated and _is_clock_reading(table, roles["date"]):
+        del roles["date"]
     if "date" not in roles:
         counted = [c for c in free[:1] if count_form(_first_cell(table, c), named=False)]
         if not dated and not counted:
@@ -169,6 +171,13 @@ def _settle_dates(table: Table, roles: dict[str, int], hinted: dict[str, int | s
     after = roles["date"] + 1
     if "time" not in roles and "time" not in hinted and shape[after : after + 1] == "C":
         roles["time"] = after
+
+
+def _is_clock_reading(table: Table, column: int) -> bool:
+    """Whether a column such as `open_time` holds 93000 for 09:30:00, and not a whole stamp."""
+    return "time" in plain(table.name(column)) and bool(
+        re.fullmatch(r"\d{1,6}(\.0*)?", _first_cell(table, column).strip())
+    )
 
 
 def _settle_values(

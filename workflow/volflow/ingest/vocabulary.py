@@ -14,7 +14,8 @@ _NAMES = {
         date datetime tradedate tradingdate tradingday quotedate datadate observationdate dt
         timestamp tsevent opentime gmttime localtime transacttime quotedatetime indexutc caldt
         dlycaldt dtyyyymmdd yyyymmdd dates timeperiod data datum fecha tarih tanggal ngày дата
-        日期 交易日期 日付 日付け 날짜 unix epoch siptimestamp windowstart ts t""",
+        日期 交易日期 日付 日付け 날짜 unix epoch siptimestamp windowstart
+        transactiontime eventtime ts t""",
     "time": "time timem tradetime hora heure uhrzeit zeit ora время 时间",
     "year": "year yr jahr ano année",
     "month": "month monat mes mois",
@@ -23,18 +24,20 @@ _NAMES = {
     "open": """
         open openprice pxopen opening openingprice openprc first abertura apertura ouverture ouv
         eröffnung eröffn erster eröffnungskurs otwarcie aç\u0131l\u0131ş откр открытие
-        开盘 开盘价 始値 시가 pembukaan bidopen o""",
+        开盘 开盘价 始値 시가 pembukaan midopen mido bidopen bido o""",
     "high": """
         high highprice pxhigh askhi máxima máximo massimo hoch tageshoch plushaut haut najwyzszy
-        yüksek макс максимум 最高 最高价 高 高値 고가 tertinggi max bidhigh h""",
+        yüksek макс максимум 最高 最高价 高 高値 고가 tertinggi max
+        midhigh midh bidhigh bidh h""",
     "low": """
         low lowprice pxlow bidlo mínima mínimo minimo tief tagestief plusbas bas najnizszy düşük
-        мин минимум 最低 最低价 低 安値 저가 terendah min bidlow l""",
+        мин минимум 最低 最低价 低 安値 저가 terendah min midlow midl bidlow bidl l""",
     "close": """
         close closelast closeprice closingprice closing pxlast settle settlement settlementprice
         pxsettle last lastprice price trdprc1 dlyprc prc último fechamento cierre dernier clôture
         zuletzt schluss schlusskurs chiusura zamkniecie şimdi kapan\u0131ş цена закрытие
-        收盘 收盘价 終値 종가 terakhir kurs cours prix preis precio preço value bidclose mid c""",
+        收盘 收盘价 終値 종가 terakhir kurs cours prix preis precio preço value
+        midclose midc bidclose bidc mid c""",
     "adjusted_close": "adjclose adjustedclose closeadj adjusted adjcloseprice",
     "volume": """
         volume pxvolume totalvolume sharestraded tickvol tickvolume vol volumen wolumen объём
