@@ -80,13 +80,14 @@ def test_a_page_fits_the_screen_and_fetches_nothing(results, page, width, tmp_pa
 
 
 @pytest.mark.parametrize("study", STUDIES)
-def test_every_table_compiles(results, study, tmp_path):
+def test_every_table_compiles_and_fits_the_page(results, study, tmp_path):
     tables = sorted((results / "studies" / study / "tables").glob("*.csv"))
     body = "\\clearpage\n".join(table.with_suffix(".tex").read_text() for table in tables)
     text = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
     (tmp_path / "all.tex").write_text(text)
     printed = run(tmp_path, program("pdflatex"), "-halt-on-error", "all.tex")
-    assert f"({len(tables)} pages" in printed
+    assert int(re.search(r"\((\d+) pages", printed)[1]) >= len(tables)
+    assert not re.search(r"Overfull \\hbox \(\d\d|Float too large", printed)
 
 
 def test_it_installs_from_a_git_url_too(home, results):

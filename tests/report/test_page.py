@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from volflow.report.blocks import Caution, Plot, Section, Table, Text
+from volflow.report.latex import latex
 from volflow.report.page import write_page
 from volflow.report.tables import number
 
@@ -37,10 +38,10 @@ def test_figures_and_tables_come_in_both_formats(folder):
     assert (folder / "figures/p.png").read_bytes().startswith(b"\x89PNG")
     assert (folder / "figures/p.pdf").read_bytes().startswith(b"%PDF")
     assert pl.read_csv(folder / "tables/t.csv")[NASTY][0] == NASTY
-    latex = (folder / "tables/t.tex").read_text(encoding="utf-8")
-    assert r"\input" not in latex
-    assert r"50\% \&" in latex
-    assert r"\textbf{$-$0.5000}" in latex
+    text = (folder / "tables/t.tex").read_text(encoding="utf-8")
+    assert r"\input" not in text
+    assert r"50\% \&" in text
+    assert r"\textbf{$-$0.5000}" in text
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -52,6 +53,25 @@ def test_latex_compiles(folder):
         ["pdflatex", "-halt-on-error", "all.tex"], cwd=folder, capture_output=True
     )
     assert done.returncode == 0, done.stdout
+
+
+def test_a_large_table_is_cut_into_labelled_parts_that_hold_every_cell():
+    values = {
+        f"model_{column}": [10**6 + 100 * row + column for row in range(100)]
+        for column in range(30)
+    }
+    text = latex(
+        Table("t", "Large", pl.DataFrame({"row": [f"r{row}" for row in range(100)]} | values))
+    )
+    found = [
+        (line.split(" & ")[0], int(cell.replace(",", "")))
+        for line in text.splitlines()
+        for cell in re.findall(r"1,\d+,\d+", line)
+    ]
+    assert sorted(found) == sorted(
+        (f"r{row}", each[row]) for each in values.values() for row in range(100)
+    )
+    assert text.count(r"\begin{table}") == text.count("Continued.") + 1 > 3
 
 
 def test_numbers_keep_four_digits():

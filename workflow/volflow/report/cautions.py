@@ -47,7 +47,7 @@ def heat_cautions(study: StudyResults, heat: Heat) -> Iterator[str]:
             model: len(study.forecasts(heat, model).filter(horizon=heat.horizon, status=status))
             for model in study.models
         }
-        if listed := ", ".join(f"{model} {n:,}" for model, n in counts.items() if n):
+        if listed := ", ".join(f"{n:,} of {model}" for model, n in counts.items() if n):
             yield f"{words} forecasts: {listed}."
     if len(race.dates) and (absent := [m for m in study.models if m not in race.forecasts]):
         yield f"Left out for having no forecast at all: {', '.join(absent)}."

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from volflow import storage
 from volflow.report.blocks import Block, Plot, Section, Table
 from volflow.report.figures import write_figure
 from volflow.report.html import write_html
-from volflow.report.tables import cells, write_table
+from volflow.report.latex import latex
+from volflow.report.tables import cells
 
 
 def write_page(title: str, sections: Sequence[Section], path: Path) -> None:
@@ -22,7 +24,8 @@ def write_page(title: str, sections: Sequence[Section], path: Path) -> None:
         if isinstance(block, Plot):
             view["png"] = base64.b64encode(write_figure(block, figures)).decode()
         if isinstance(block, Table):
-            write_table(block, tables)
+            storage.write_csv(block.frame, tables / f"{block.name}.csv")
+            storage.write_text(latex(block), tables / f"{block.name}.tex")
             view["rows"] = cells(block)
         return view
 

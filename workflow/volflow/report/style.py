@@ -1,5 +1,6 @@
 """One look for every figure, readable with any kind of colour blindness."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -48,14 +49,20 @@ def legend(figure: Figure, axes: Axes) -> None:
     """Put the legend of `axes` under the figure, where it covers no data."""
     handles, labels = axes.get_legend_handles_labels()
     drawn = figure.legend(
-        handles, labels, loc="outside lower center", handlelength=3.2, ncols=min(len(labels), 5)
+        handles, labels, loc="outside lower center", handlelength=3.2, ncols=_columns(labels)
     )
     for sample in drawn.get_lines():
         sample.set_linewidth(1.5)
 
 
-def legend_height(entries: int) -> float:
-    return 0.2 * -(-entries // 5)
+def legend_height(labels: Collection[str]) -> float:
+    return 0.2 * -(-len(labels) // _columns(labels))
+
+
+def _columns(labels: Collection[str]) -> int:
+    """As many as fit the page at the longest label: inches for the line, and for each letter."""
+    widest = 0.75 + 0.07 * max(map(len, labels), default=0)
+    return max(1, min(len(labels), int(WIDTH // widest)))
 
 
 def annualised(variance: Floats) -> Floats:

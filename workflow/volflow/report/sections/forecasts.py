@@ -27,7 +27,7 @@ def build(study: StudyResults) -> Section:
                 f" Below, each model's running loss less that of {study.scoring.benchmark}: "
                 "a falling line is a model doing better."
             )
-        height = 3.2 + 2 * gaps + style.legend_height(len(models) + 1)
+        height = 3.2 + 2 * gaps + style.legend_height([*models, "outcome"])
         draw = partial(_draw, study, heat, gaps)
         plots.append(
             Plot(f"forecasts+{heat.slug}", f"Forecasts: {heat.label}", caption, draw, height)

@@ -124,7 +124,7 @@ def _plots(
             ),
         ):
             if panels and (name == "estimates" or len(kinds) == 1):  # keeps a wide race short
-                height = 0.6 + 1.3 * len(panels) + style.legend_height(len(tables))
+                height = 0.6 + 1.3 * len(panels) + style.legend_height(tables)
                 draw = partial(_draw, study, tables, panels)
                 yield Plot(
                     f"{name}+{slug}+{kind}",

@@ -24,7 +24,7 @@ def build(study: StudyResults) -> Section:
             needs = f"historical simulation starts after {FEWEST_RESIDUALS} forecasts"
             blocks.append(Caution(f"{heat.place}: no day can be backtested; {needs}."))
             continue
-        frame = rows.sort("level", "fz0").select(
+        frame = rows.sort("level", "fz0", nulls_last=True).select(
             (100 * pl.col("level")).alias("level, %"),
             "model",
             pl.col("n").alias("days"),
@@ -48,7 +48,7 @@ def build(study: StudyResults) -> Section:
         draw = partial(_draw, study, heat.rows(forecasts).filter(level=level).drop_nulls("date"))
         title, height = (
             f"{100 * level:g}% value at risk: {heat.place}",
-            3 + style.legend_height(len(rows)),
+            3 + style.legend_height(study.models),
         )
         plot = Plot(f"risk+{heat.slug}", title, "A return below a line is a breach.", draw, height)
         blocks += [Table(f"risk+{heat.slug}", caption, frame), plot]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
 from volflow.report.study import Heat, StudyResults
-from volflow.report.verdict import p_in_words
+from volflow.report.verdict import p_in_words, standings
 
 _NAMES = {
     "dm": "DM",
@@ -20,6 +20,7 @@ _NAMES = {
     "stepm": "StepM",
     "cw": "Clark-West",
 }
+_MOST_LABELLED = 16
 _LIMIT = 5  # of the heat map's colours
 
 
@@ -37,8 +38,12 @@ def build(study: StudyResults) -> Section:
                 )
             )
         pairs = tests.filter(test="dm", loss=loss)
-        if len(models := list(heat.race.forecasts)) > 2 and pairs["statistic"].count():
-            caption = "Blue: the row's model has the smaller loss. A star: significant at 5%."
+        if (
+            len(models := standings(study, heat)["model"].to_list()) > 2
+            and pairs["statistic"].count()
+        ):
+            caption = "Best first. Blue: the row's model has the smaller loss."
+            caption += " A star: significant at 5%." * (len(models) <= _MOST_LABELLED)
             title = f"Diebold-Mariano statistics, {loss.upper()}: {heat.label}"
             draw = partial(_heat_map, models, pairs)
             blocks.append(
@@ -57,13 +62,14 @@ def _heat_map(models: list[str], pairs: pl.DataFrame, figure: Figure) -> None:
     ].rows():
         row, column = models.index(model), models.index(against)
         values[row, column] = statistic
-        if count <= 16:
+        if count <= _MOST_LABELLED:
             colour = "white" if abs(statistic) > 3.3 else "black"
             text = f"{statistic:.1f}{'*' * (p_value < 0.05)}"
             axes.text(column, row, text, ha="center", va="center", size=8, color=colour)
     edges = np.arange(count + 1) - 0.5
     cells = axes.pcolormesh(edges, edges, values, cmap="RdBu_r", vmin=-_LIMIT, vmax=_LIMIT)
-    axes.set_xticks(range(count), models, rotation=30, ha="right", rotation_mode="anchor")
+    slant = 30 if count <= _MOST_LABELLED else 60
+    axes.set_xticks(range(count), models, rotation=slant, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(count), models)
     axes.invert_yaxis()
     axes.grid(False)

@@ -38,7 +38,7 @@ def build(study: StudyResults) -> Section:
             "of zero could well be luck."
         )
         levered = days["leveraged"].n_unique()
-        height = 0.8 + 2.2 * levered + style.legend_height(days["model"].n_unique())
+        height = 0.8 + 2.2 * levered + style.legend_height(set(days["model"]))
         plot = Plot(
             f"equity+{slug}",
             f"Equity: {heat.place}",

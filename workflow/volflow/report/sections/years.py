@@ -22,7 +22,7 @@ def build(study: StudyResults) -> Section:
         if len(heat.race.forecasts) > 1 and main["change"].count():
             title = f"{loss.upper()} by year, against {benchmark}: {heat.label}"
             caption = "Below zero, a model beat the benchmark in that year."
-            height = 2.6 + style.legend_height(len(heat.race.forecasts))
+            height = 2.6 + style.legend_height(heat.race.forecasts)
             blocks.append(
                 Plot(f"years+{heat.slug}", title, caption, partial(_draw, study, main), height)
             )
