@@ -1,5 +1,6 @@
 """A table as LaTeX that needs no package, cut into parts that fit the page of a plain article."""
 
+import math
 import re
 import textwrap
 import unicodedata
@@ -12,6 +13,7 @@ from volflow.report.tables import Cell, cells
 _PAGE_WIDTH, _PAGE_HEIGHT = 80, 44
 _GAP = 2
 _LONG_TEXT = 28
+_WIDE, _NARROW = r"[A-Zmw%<+=]|^-", r"[ .,:()_fijlrst]"
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -33,7 +35,11 @@ def latex(table: Table) -> str:
     names, rows = table.frame.columns, cells(table)
     numeric = [dtype.is_numeric() for dtype in table.frame.dtypes]
     widths = [
-        max([_width(row[at].text) for row in rows] + [_width(word) for word in name.split()] + [1])
+        max(
+            [_width(row[at].text, row[at].bold) for row in rows]
+            + [_width(word) for word in name.split()]
+            + [1]
+        )
         for at, name in enumerate(names)
     ]
     widths = _narrowed(widths)
@@ -48,7 +54,8 @@ def latex(table: Table) -> str:
             lines = [
                 r"\begin{table}[htbp]",
                 r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-                r"\addtocounter{table}{-1}" * bool(parts) + rf"\caption{{\sloppy {caption}}}",
+                r"\addtocounter{table}{-1}" * bool(parts)
+                + rf"\caption{{\sloppy {caption}}}\smallskip",
                 rf"\begin{{tabular}}{{{''.join('r' if numeric[at] else 'l' for at in columns)}}}",
                 r"\hline",
                 " & ".join(head) + r" \\",
@@ -62,10 +69,9 @@ def latex(table: Table) -> str:
     return "\n".join(parts)
 
 
-def _width(text: str) -> int:
-    """With room for bold type and wide letters."""
-    wide = len(re.findall(r"[A-Zmw%<+]|^-", text))
-    return round(1.08 * len(text) + 0.5 * wide)
+def _width(text: str, bold: bool = False) -> int:
+    wide, narrow = (len(re.findall(letters, text)) for letters in (_WIDE, _NARROW))
+    return math.ceil((len(text) + 0.6 * wide - 0.3 * narrow) * (1.15 if bold else 1.02))
 
 
 def _lines(text: str, width: int) -> int:
@@ -110,7 +116,7 @@ def _heading(name: str, width: int, numeric: bool) -> str:
 
 
 def _typeset(cell: Cell, width: int) -> str:
-    wraps = _width(cell.text) > width
+    wraps = _width(cell.text, cell.bold) > width
     text = _breakable(cell.text) if wraps else _escaped(cell.text)
     text = f"$-${text[1:]}" if cell.numeric and text.startswith("-") else text
     text = rf"\textbf{{{text}}}" if cell.bold else text
