@@ -22,5 +22,8 @@ rule all:
 
 
 onsuccess:
-    if results.index.exists():
-        print(f"\nOpen {results.index.resolve()}", file=sys.stderr)
+    print(ending.whereabouts(results, settings), file=sys.stderr)
+
+
+onerror:
+    print(ending.reasons(results, started), file=sys.stderr)

@@ -1,13 +1,6 @@
 from volflow.pipeline.resources import forecast_memory, forecast_minutes
 
 
-def quick_group(wildcards):
-    """Quick models share a cluster job, if the profile says how many to a job."""
-    model = settings.models[wildcards.model]
-    bundled = "quick" in workflow.group_settings.group_components
-    return "quick" if bundled and not (model.search_seconds or model.needs) else None
-
-
 rule fit_shard:
     """Make one share of a costly model's fits, for forecast_asset to find in the cache."""
     input:

@@ -115,6 +115,14 @@ def check(folder):
     print(
         f"{len(logs)} jobs ran as {len(states)} Slurm jobs; {len(tables)} tables equal local ones."
     )
+    cluster.config = CONFIG | {
+        "models": {"mean": {"kind": "mean", "target": "variance"}},
+        "windows": {"long": {"kind": "rolling", "length": 10**6}},
+        "studies": {},
+    }
+    profile = "--profile", ROOT / "config/profiles/slurm"
+    printed = cluster.run(*profile, *FLAGS, "--retries", "0", succeeds=False)
+    assert "the window does not fit" in printed, "a node's error did not reach the terminal"
 
 
 def main():

@@ -43,7 +43,7 @@ def test_a_bad_config_stops_before_any_job(project):
 def test_a_failed_job_says_why_in_the_terminal(project):
     project.config["windows"]["w"]["length"] = 5000
     output = project.run(succeeds=False)
-    assert "assets.a, models.ewma, windows.w: the window does not fit" in output
+    assert "assets.a, models.ewma, windows.w: the window does not fit" in output[-1000:]
     assert "Traceback" not in output
 
 

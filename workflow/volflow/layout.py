@@ -32,7 +32,11 @@ class Layout:
         return self.root / "studies" / study / name
 
     def log(self, rule: str, *parts: str) -> Path:
-        return self.root / "logs" / f"{'/'.join((rule, *parts))}.log"
+        return self.logs / f"{'/'.join((rule, *parts))}.log"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
 
     @property
     def index(self) -> Path:
