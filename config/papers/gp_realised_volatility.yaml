@@ -1,7 +1,7 @@
 # Genetic programming for realised volatility from market conditions, at the paper's settings: half
 # a year to start from, then a new search every day for 129 days. Its FTSE 100 futures and options
 # ticks are not public, so this runs on the SIMULATED market, which has every feature. With your own
-# asset, features that it lacks are listed as missing. This size takes hours. For minutes:
+# asset, features that it lacks are listed as missing. This takes over an hour. For minutes:
 #   snakemake --cores 2 --configfile config/papers/gp_realised_volatility.yaml \
 #     config/papers/quick/gp_realised_volatility.yaml
 assets:

@@ -1,5 +1,5 @@
 # Ding, Zhang and Duygun, "Modeling Price Volatility based on a Genetic Programming Approach", at the
-# paper's settings and dates, on WTI spot prices. The search takes hours at this size. For minutes:
+# paper's settings and dates, on WTI spot prices. The search takes half an hour. For a quick one:
 #   snakemake --cores 2 --configfile config/papers/liq_garch.yaml config/papers/quick/liq_garch.yaml
 assets:
   wti: {daily: resources/demo/wti.csv, start: 2000-01-01, end: 2017-11-30}

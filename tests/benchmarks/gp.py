@@ -7,9 +7,14 @@ on, and tanh in place of the normal cdf. Its depth counts a leaf as a level, but
 leaves carries a weight, which here takes a level of its own. All three scale linearly but gplearn.
 """
 
+import os
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1", PJRT_NPROC="1")  # as in a job
+
 import json
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -135,6 +140,12 @@ def speed(cores):
             f"{one['length']:.1f} nodes a tree at the end, {one['peak_gb']:.2f} GB"
         )
     own, peer = found["volflow"], found["Operon"]
+    if cores > 1:  # one search uses one core, and a study's shards run several at once
+        with on_cores(cores), ThreadPoolExecutor(cores) as pool:
+            side_by_side = list(pool.map(lambda seed: run(ours, "sine", seed, cores), range(cores)))
+        rate = cores * own["trees"] / max(one["seconds"] for one in side_by_side)
+        ratio = rate * peer["seconds"] / peer["trees"]
+        print(f"  {cores} searches at once: {rate:,.0f} trees/s, {ratio:.1f} times Operon's")
     ratio = own["trees"] * peer["seconds"] / peer["trees"]
     return [
         verdict("times Operon's rate, warm", ratio / own["seconds"], at_least=3),

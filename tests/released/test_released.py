@@ -1,0 +1,65 @@
+"""What a release offered keeps working. Each folder here is frozen at its format version."""
+
+import inspect
+import json
+import re
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import volflow
+from volflow.config.load import load_config, read_yaml
+from volflow.config.reference import reference
+from volflow.layout import Layout
+from volflow.stages import compare, report
+
+RELEASES = pytest.mark.parametrize(
+    "release", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: path.name
+)
+
+
+def offered():
+    """The config's keys under their headings, and the arguments of the API's functions."""
+    names = {}
+    for section in re.split(r"^#+ ", reference(), flags=re.M)[1:]:
+        heading, _, rows = section.partition("\n")
+        names |= dict.fromkeys(heading.split(", "), re.findall(r"^\| `(\w+)`", rows, re.M))
+    for name in volflow.__all__:
+        member = getattr(volflow, name)
+        names[name] = [*inspect.signature(member).parameters] if inspect.isfunction(member) else []
+    return names
+
+
+@RELEASES
+def test_no_name_is_withdrawn(release):
+    now = offered()
+    for place, names in json.loads((release / "names.json").read_text()).items():
+        assert set(names) <= set(now[place]), place
+
+
+@RELEASES
+def test_stored_results_give_the_same_comparison_and_a_report(release, tmp_path):
+    results = Layout(shutil.copytree(release / "results", tmp_path / "results"))
+    config = load_config(read_yaml(release / "config.yaml"))
+    compare.run(results, "s", *map(list, config.members("s")), config.studies["s"].scoring(), 0)
+    report.run(results, "s", "Stored")
+    assert "has the lowest QLIKE" in results.study("s", "report.html").read_text()
+    for path in (release / "results/studies/s").glob("*.csv"):
+        stored = pl.read_csv(path)
+        assert_frame_equal(pl.read_csv(results.study("s", path.name))[stored.columns], stored)
+
+
+@RELEASES
+def test_no_result_column_is_withdrawn(release):
+    config = read_yaml(release / "config.yaml")
+    daily = volflow.daily_table(daily=release / "simulated.csv")
+    tables = {"daily/a": daily}
+    for name, model in config["models"].items():
+        made = volflow.run_backtest(daily, model, config["windows"]["w"])
+        tables |= {f"forecasts/a/{name}/w": made.forecasts, f"fits/a/{name}/w": made.fits}
+    for name, table in tables.items():
+        stored = pl.read_parquet(release / f"results/{name}.parquet")
+        assert stored.schema.items() <= table.schema.items(), name
