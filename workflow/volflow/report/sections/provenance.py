@@ -45,7 +45,9 @@ def build(study: StudyResults) -> Section:
             Table(
                 "inputs",
                 "The input files and their hashes.",
-                pl.DataFrame(files),
+                pl.DataFrame(
+                    files, dict.fromkeys(("asset", "source", "path", "sha256"), pl.String)
+                ),
                 folded=len(files) > 8,
             ),
         ],
