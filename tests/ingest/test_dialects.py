@@ -169,11 +169,12 @@ def test_random_tables_in_random_dialects_read_back_equal(read, monkeypatch, see
     ]
 
 
-def test_a_time_of_day_named_like_a_stamp_is_not_the_date(read):
+@pytest.mark.parametrize("clock", ["90101", '"90,101"'])
+def test_a_time_of_day_named_like_a_stamp_is_not_the_date(read, clock):
     table = read(
         ",Symbol,open_time,close_price,rv5\n"
-        "2024-01-15 00:00:00+01:00,.AEX,90101,770.5,0.0001\n"
-        "2024-01-16 00:00:00+01:00,.AEX,90200,771.5,0.0002\n"
+        f"2024-01-15 00:00:00+01:00,.AEX,{clock},770.5,0.0001\n"
+        f"2024-01-16 00:00:00+01:00,.AEX,{clock},771.5,0.0002\n"
     )
     assert table["date"].cast(str).to_list() == ["2024-01-15", "2024-01-16"]
     assert table["rv"].to_list() == [0.0001, 0.0002]

@@ -176,7 +176,7 @@ def _settle_dates(table: Table, roles: dict[str, int], hinted: dict[str, int | s
 def _is_clock_reading(table: Table, column: int) -> bool:
     """Whether a column such as `open_time` holds 93000 for 09:30:00, and not a whole stamp."""
     return "time" in plain(table.name(column)) and bool(
-        re.fullmatch(r"\d{1,6}(\.0*)?", _first_cell(table, column).strip())
+        re.fullmatch(r"\d{1,3}[,.\s]?\d{1,3}(\.0*)?", _first_cell(table, column).strip())
     )
 
 
