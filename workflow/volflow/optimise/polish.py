@@ -15,8 +15,8 @@ _DAMPINGS = np.logspace(-2, 5, 15)
 _Descent = tuple[Array, Array, Array, Array]  # the point, its cost, the last gain, the steps taken
 
 
-def polish(cost: Callable[[Array], Array], point: Array, steps: int) -> tuple[Array, Array]:
-    """Run Adam with a falling rate. Return the best point seen, start included, and its cost."""
+def polish(cost: Callable[[Array], Array], point: Array, steps: int) -> Array:
+    """Run Adam with a falling rate. Return the best point seen, start included."""
     adam = optax.adam(optax.warmup_cosine_decay_schedule(0.0, 0.04, steps // 10, steps), b2=0.99)
 
     def step(carry: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], tuple[Array, Array]]:
@@ -26,8 +26,7 @@ def polish(cost: Callable[[Array], Array], point: Array, steps: int) -> tuple[Ar
         return (jnp.clip(point + change, 0, 1), state), (point, value)
 
     _, (points, values) = lax.scan(step, (point, adam.init(point)), length=steps)
-    best = jnp.where(jnp.isfinite(values), values, jnp.inf).argmin()
-    return points[best], values[best]
+    return points[_least(values)]
 
 
 def settle(
@@ -54,9 +53,13 @@ def settle(
             [point[None], jnp.clip(point[None] - free[None] * (along @ axes.T), 0, 1)]
         )
         costs = cost(trials)
-        best = jnp.where(jnp.isfinite(costs), costs, jnp.inf).argmin()
+        best = _least(costs)
         return trials[best], costs[best], costs[0] - costs[best], count + 1
 
     start = point, jnp.array(jnp.inf), jnp.array(jnp.inf), jnp.array(0)
     point, least, _, _ = lax.while_loop(lambda c: (c[2] > tolerance) & (c[3] < steps), step, start)
     return point, least
+
+
+def _least(costs: Array) -> Array:
+    return jnp.where(jnp.isfinite(costs), costs, jnp.inf).argmin()

@@ -21,7 +21,7 @@ def reasons(results: Layout, since: float) -> str:
             for line in log.read_text(encoding="utf-8", errors="replace").splitlines():
                 if line.startswith(_MARKS):
                     found.setdefault(line, f"\n{line}\n(from {log})\n")
-    rest = len(found) - _MOST_REASONS
-    return "".join(list(found.values())[:_MOST_REASONS]) + f"\n{rest} more are in the logs." * (
-        rest > 0
-    )
+    shown = list(found.values())[:_MOST_REASONS]
+    if rest := len(found) - len(shown):
+        shown.append(f"\n{rest} more are in the logs.")
+    return "".join(shown)

@@ -53,6 +53,7 @@ class StudyResults:
         self._scored = results.study(name, "scored.parquet")
         self._about = storage.read_notes(self._scored)
         self._tables: dict[str, pl.DataFrame] = {}
+        self._standings: dict[str, pl.DataFrame] = {}
         self._read = lru_cache(maxsize=256)(storage.read_parquet)
         self.models: list[str] = self._about["models"]
         self.scoring = Scoring.model_validate(self._about["scoring"])
@@ -126,6 +127,23 @@ class StudyResults:
             ]
             self._tables[name] = table.with_columns(pl.col(empty).cast(pl.Float64))
         return self._tables[name]
+
+    def standings(self, heat: Heat) -> pl.DataFrame:
+        """One row per model, best first, with its p-values against the benchmark."""
+        if heat.slug not in self._standings:
+            losses, sets, tests = (
+                heat.rows(self.table(name)).filter(loss=self.main_loss(heat))
+                for name in ("losses", "mcs", "tests")
+            )
+            table = losses.select("model", "value", ratio=1 + pl.col("change")).join(
+                sets.select("model", "included", mcs="p_value"), on="model", maintain_order="left"
+            )
+            for test in ("dm", "stepm"):
+                found = tests.filter(test=test, against=self.scoring.benchmark)
+                found = found.select("model", pl.col("p_value").alias(test))
+                table = table.join(found, on="model", how="left", maintain_order="left")
+            self._standings[heat.slug] = table.sort("value", nulls_last=True, maintain_order=True)
+        return self._standings[heat.slug]
 
     def daily(self, asset: str) -> pl.DataFrame:
         return self._read(self.results.daily(asset))

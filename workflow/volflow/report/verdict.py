@@ -1,4 +1,4 @@
-"""Who won a heat, as a table and in words."""
+"""Who won a heat, in words."""
 
 import polars as pl
 
@@ -7,27 +7,11 @@ from volflow.report.study import Heat, StudyResults
 _LEVEL = 0.05
 
 
-def standings(study: StudyResults, heat: Heat) -> pl.DataFrame:
-    """One row per model, best first, with its p-values against the benchmark."""
-    loss, benchmark = study.main_loss(heat), study.scoring.benchmark
-    losses, sets, tests = (
-        heat.rows(study.table(name)).filter(loss=loss) for name in ("losses", "mcs", "tests")
-    )
-    table = losses.select("model", "value", ratio=1 + pl.col("change")).join(
-        sets.select("model", "included", mcs="p_value"), on="model", maintain_order="left"
-    )
-    for test in ("dm", "stepm"):
-        found = tests.filter(test=test, against=benchmark)
-        found = found.select("model", pl.col("p_value").alias(test))
-        table = table.join(found, on="model", how="left", maintain_order="left")
-    return table.sort("value", nulls_last=True, maintain_order=True)
-
-
 def verdict(study: StudyResults, heat: Heat) -> str:
     dates, loss = heat.race.dates, study.main_loss(heat).upper()
     if not len(dates):
         return "No day has an outcome and a forecast from every model."
-    table = standings(study, heat)
+    table = study.standings(heat)
     best = table.row(0, named=True)
     days = f"{len(dates):,} day{'s' * (len(dates) > 1)}"
     span = f"{days} from {dates[0]} to {dates[-1]}, scored against {study.outcome}"

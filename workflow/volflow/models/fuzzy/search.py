@@ -63,7 +63,7 @@ def _search(
         stride = -(-effort.population // _POLISHED)
         starts = jnp.concatenate([genes[None], members[stride::stride]])
         own_cost = partial(minus_loglik, shape, limits, series)
-        points, _ = jax.vmap(partial(polish, own_cost, steps=effort.generations))(starts)
+        points = jax.vmap(partial(polish, own_cost, steps=effort.generations))(starts)
 
         def derivatives(genes: Array) -> tuple[Array, Array]:
             scores, information = _scores(shape, limits, series, genes)

@@ -6,22 +6,22 @@ from volflow.report.blocks import Block, Caution, Heading, Section, Table, Text
 from volflow.report.cautions import heat_cautions, study_cautions
 from volflow.report.study import Heat, StudyResults
 from volflow.report.style import annualised
-from volflow.report.verdict import standings, verdict
+from volflow.report.verdict import verdict
 
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = [Caution(text) for text in study_cautions(study)]
-    tables = {heat.slug: standings(study, heat) for heat in study.scored_heats}
     if len({heat.asset for heat in study.scored_heats}) > 1:
-        blocks.append(_across_assets(study, tables))
+        blocks.append(_across_assets(study))
     for heat in study.heats:
         blocks += [Heading(heat.label), Text(verdict(study, heat))]
         blocks += map(Caution, heat_cautions(study, heat))
-        blocks += [_league(study, heat, tables[heat.slug])] if heat.slug in tables else []
+        blocks += [_league(study, heat)] if len(heat.race.dates) else []
     return Section("Result", blocks)
 
 
-def _league(study: StudyResults, heat: Heat, table: pl.DataFrame) -> Table:
+def _league(study: StudyResults, heat: Heat) -> Table:
+    table = study.standings(heat)
     loss, benchmark = study.main_loss(heat).upper(), study.scoring.benchmark
     following = pl.Series([_next(study, heat, model) for model in table["model"]], dtype=pl.Float64)
     frame = table.select(
@@ -51,9 +51,9 @@ def _next(study: StudyResults, heat: Heat, model: str) -> float | None:
     return float((100 * value if heat.race.signed else annualised(value))[-1])
 
 
-def _across_assets(study: StudyResults, tables: dict[str, pl.DataFrame]) -> Table:
+def _across_assets(study: StudyResults) -> Table:
     rows = pl.concat(
-        tables[heat.slug].with_columns(
+        study.standings(heat).with_columns(
             window=pl.lit(heat.window + " (in-sample)" * heat.in_sample),
             horizon=heat.horizon,
             won=pl.col("value") == pl.col("value").min(),

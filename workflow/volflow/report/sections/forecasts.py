@@ -49,8 +49,7 @@ def _draw(study: StudyResults, heat: Heat, gaps: bool, figure: Figure) -> None:
         dates, shown(race.outcome), color=style.GREY, lw=0.5, marker=marker, label="outcome"
     )
     looks = {model: style.line(study.models.index(model)) for model in race.forecasts}
-    losses = heat.rows(study.table("losses")).filter(loss=study.main_loss(heat))
-    ranked = losses.sort("value", nulls_last=True, maintain_order=True)["model"].to_list()
+    ranked = study.standings(heat)["model"].to_list()
     for model, values in race.forecasts.items():
         rank, label = ranked.index(model), {"label": model, **looks[model]}
         if rank < _MOST_LINES:  # the best lies on top

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
 from volflow.report.study import Heat, StudyResults
-from volflow.report.verdict import p_in_words, standings
+from volflow.report.verdict import p_in_words
 
 _NAMES = {
     "dm": "DM",
@@ -38,10 +38,8 @@ def build(study: StudyResults) -> Section:
                 )
             )
         pairs = tests.filter(test="dm", loss=loss)
-        if (
-            len(models := standings(study, heat)["model"].to_list()) > 2
-            and pairs["statistic"].count()
-        ):
+        models = study.standings(heat)["model"].to_list()
+        if len(models) > 2 and pairs["statistic"].count():
             caption = "Best first. Blue: the row's model has the smaller loss."
             caption += " A star: significant at 5%." * (len(models) <= _MOST_LABELLED)
             title = f"Diebold-Mariano statistics, {loss.upper()}: {heat.label}"
