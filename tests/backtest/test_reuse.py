@@ -9,7 +9,7 @@ from volflow import cache
 from volflow.backtest.run import fit_shard, run
 from volflow.config.models.baselines import Mean
 from volflow.config.windows import Rolling
-from volflow.models import mean
+from volflow.models.baselines import mean
 
 DAILY, WINDOW = market(40), Rolling(length=10)
 

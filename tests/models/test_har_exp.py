@@ -7,7 +7,7 @@ import pytest
 from tests.benchmarks import accuracy
 from tests.simulated import market
 from volflow import run_backtest
-from volflow.models import seasons
+from volflow.models.har import seasons
 
 DAILY = market(320, seed=3)
 

@@ -6,11 +6,11 @@ import pytest
 
 from tests.simulated import market
 from volflow import run_backtest
-from volflow.models.likelihood.densities import DENSITIES
-from volflow.models.likelihood.kernel import OUTER
-from volflow.models.likelihood.recursion import Sample
-from volflow.models.likelihood.surface import Surface
-from volflow.models.realised_garch import Equations
+from volflow.models.realised.realised_garch import Equations
+from volflow.models.shared.likelihood.densities import DENSITIES
+from volflow.models.shared.likelihood.kernel import OUTER
+from volflow.models.shared.likelihood.recursion import Sample
+from volflow.models.shared.likelihood.surface import Surface
 
 FULL = {"kind": "full"}
 DAILY = market(900, seed=3)

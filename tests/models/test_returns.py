@@ -7,8 +7,8 @@ import pytest
 from tests.simulated import market, returns_table
 from volflow import VolflowError, cache, run_backtest
 from volflow.config.models.returns import BestLinear
-from volflow.models import pool
-from volflow.models.windows import Windows
+from volflow.models.returns import pool
+from volflow.models.shared.windows import Windows
 
 FIXED = {"kind": "fixed", "length": 500}
 RNG = np.random.default_rng(0)

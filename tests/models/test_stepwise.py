@@ -10,7 +10,7 @@ from tests.simulated import market, weekdays
 from volflow import run_backtest
 from volflow.config.features import parse
 from volflow.errors import VolflowError
-from volflow.models.features import evaluate
+from volflow.models.shared.features import evaluate
 from volflow.optimise.least_squares import Regressors
 from volflow.optimise.selection import select
 

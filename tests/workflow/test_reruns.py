@@ -117,8 +117,8 @@ def test_the_seed_reruns_only_what_is_random(project):
 
 
 def test_one_models_source_edited(project, edit):
-    edit(project.root / "workflow/volflow/models/ewma.py", "EDITED = True\n")
-    edit(project.root / "workflow/volflow/models/garch.py", "EDITED = True\n")
+    edit(project.root / "workflow/volflow/models/baselines/ewma.py", "EDITED = True\n")
+    edit(project.root / "workflow/volflow/models/garch/garch.py", "EDITED = True\n")
     assert project.planned() == forecasts(models=["ewma"]) | GATHERING
 
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import polars as pl
 
-from volflow.backtest.run import Backtest, run
+from volflow.backtest.run import run
 from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
 from volflow.config.problems import validated
 from volflow.config.windows import AnyWindow
 from volflow.errors import VolflowError
+from volflow.models.shared.assembly import Backtest
 
 
 def run_backtest(

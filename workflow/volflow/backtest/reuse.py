@@ -5,8 +5,8 @@ import numpy as np
 from volflow import cache
 from volflow.config.models.base import ModelSettings
 from volflow.fingerprint import fingerprint
-from volflow.models.protocol import Fits, Model
-from volflow.models.windows import Windows
+from volflow.models.shared.protocol import Fits, Model
+from volflow.models.shared.windows import Windows
 
 
 def fit_once(model: Model, settings: ModelSettings, windows: Windows, steps: int) -> Fits:

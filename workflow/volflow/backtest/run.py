@@ -2,7 +2,8 @@
 
 import importlib
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple, Protocol, cast
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -12,30 +13,13 @@ from volflow.backtest.reuse import fit_once
 from volflow.backtest.schedule import Dates, Schedule, schedule
 from volflow.backtest.tables import fit_rows, fit_table, forecast_rows, forecast_table
 from volflow.config.models.base import ModelSettings
+from volflow.config.models.baselines import Naive
 from volflow.config.windows import Window
-from volflow.errors import VolflowError, suggest
-from volflow.models.protocol import Model, Status
-from volflow.models.windows import MAX_ROWS, MAX_WINDOWS, Windows
-
-
-class Backtest(NamedTuple):
-    """The two tables of one asset, model and window."""
-
-    forecasts: pl.DataFrame
-    fits: pl.DataFrame
-
-
-class Assembler(Protocol):
-    """A kind that builds its tables from forecasts made already, in place of fitting windows."""
-
-    def assemble(
-        self,
-        settings: Any,
-        daily: pl.DataFrame,
-        window: Window,
-        seed: int,
-        others: Mapping[str, pl.DataFrame],
-    ) -> Backtest: ...
+from volflow.errors import VolflowError
+from volflow.models.shared.assembly import Assembler, Backtest, Materials
+from volflow.models.shared.protocol import Model, Status
+from volflow.models.shared.rows import model_rows
+from volflow.models.shared.windows import MAX_ROWS, MAX_WINDOWS, Windows
 
 
 def run(
@@ -54,8 +38,13 @@ def run(
     if max(window.horizons) > 1 and settings.one_step_only:
         raise VolflowError(f"the model forecasts one day ahead only: {settings.one_step_only}.")
     module = importlib.import_module(settings.implementation)
-    if hasattr(module, "assemble"):
-        return cast(Assembler, module).assemble(settings, daily, window, seed, others or {})
+    if settings.assembled:
+        members = dict(others or {}) | {
+            name: run(daily, member, window, seed).forecasts
+            for name, member in settings.default_members(daily.columns).items()
+        }
+        given = Materials(daily, window, members, partial(_wanted, daily, settings, window))
+        return cast(Assembler, module).assemble(settings, given)
     model, steps = cast(Model, module), max(window.horizons)
     dates, plan, training, history, fittable = _lay_out(daily, settings, window, seed)
     fit_tables, forecast_tables = [], []
@@ -121,19 +110,17 @@ def _lay_out(daily: pl.DataFrame, settings: ModelSettings, window: Window, seed:
     return _LaidOut(dates, plan, training, history, fittable)
 
 
-def model_rows(daily: pl.DataFrame, settings: ModelSettings) -> pl.DataFrame:
-    """Return `date` and the model's inputs, on the days that have them all."""
-    for name in ("date", *settings.inputs):
-        if name not in daily.columns:
-            raise VolflowError(f"there is no daily column '{name}'. {suggest(name, daily.columns)}")
-    extras = [n for n in settings.optional if n in daily.columns and daily[n].is_not_null().any()]
-    names = [*settings.inputs, *extras]
-    for name in names:
-        if not daily[name].dtype.is_numeric():
-            raise VolflowError(f"the daily column '{name}' is not numeric. Choose another.")
-    present = [pl.col(name).is_finite() for name in names]
-    return daily.select("date", *names).filter(
-        True, *present, *(pl.col(name) > 0 for name in settings.positive)
+def _wanted(daily: pl.DataFrame, settings: ModelSettings, window: Window) -> pl.DataFrame:
+    days = model_rows(daily, Naive(target=settings.target))["date"].to_numpy()
+    plan = schedule(window, days)
+    at, which = plan.wanted.nonzero()
+    return pl.DataFrame(
+        {
+            "origin": days[plan.origin[at]],
+            "horizon": np.array(sorted(window.horizons))[which],
+            "train_start": days[plan.start[plan.fit[at]]],
+            "train_end": days[plan.stop[plan.fit[at]] - 1],
+        }
     )
 
 

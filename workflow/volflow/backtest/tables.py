@@ -6,7 +6,7 @@ import polars as pl
 from volflow.arrays import Ints
 from volflow.backtest.schedule import Dates, Schedule
 from volflow.config.windows import Window
-from volflow.models.protocol import Fits, Forecasts, Status
+from volflow.models.shared.protocol import Fits, Forecasts, Status
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status])
 

@@ -1,1 +1,4 @@
-"""Forecasting models: one file per family, all behind `protocol.Model`."""
+"""One folder per family, one file per kind: `<family>/<kind>.py`.
+
+A kind's settings are in `config/models/<family>.py`. `shared/` holds what families have in common.
+"""

@@ -67,7 +67,11 @@ def trade(config: Config, study: str) -> str:
     returns = {name: config.assets[name].returns for name in config.members(study)[0]}
     settings = config.studies[study].trading
     return job(
-        "trade", also_uses=["volflow.models.har"], study=study, settings=settings, returns=returns
+        "trade",
+        also_uses=["volflow.models.har.har"],
+        study=study,
+        settings=settings,
+        returns=returns,
     )
 
 

@@ -1,6 +1,6 @@
 """What the pipeline needs to know of a model without loading its code."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -8,8 +8,8 @@ from volflow.config.base import Section
 
 
 class ModelSettings(Section):
-    implementation: ClassVar[str]
-    """The module with this kind's `fit` and `forecast`, or with its `assemble`."""
+    assembled: ClassVar[bool] = False
+    """Whether it builds on forecasts made already, with `assemble`, and fits no window itself."""
     stochastic: ClassVar[bool] = False
     """Whether the config's seed affects it. If not, a new seed does not rerun it."""
     fits_per_batch: ClassVar[int | None] = None
@@ -18,6 +18,13 @@ class ModelSettings(Section):
     kind: str
     target: str
     """The daily column whose next value is forecast."""
+
+    @property
+    def implementation(self) -> str:
+        """The module with its code: `models/<family>/<kind>.py` for `config/models/<family>.py`."""
+        homes = (each.__module__ for each in type(self).__mro__)
+        family = next(home for home in homes if home.startswith("volflow.config.models."))
+        return f"{family.replace('.config.', '.')}.{self.kind}"
 
     @property
     def observed(self) -> str:
@@ -71,6 +78,10 @@ class ModelSettings(Section):
         A kind that searches is costly: each fit is kept for reuse, and fits can be sharded.
         """
         return 0.0
+
+    def default_members(self, columns: Collection[str]) -> dict[str, "ModelSettings"]:
+        """The models that it builds on if it names none, given the asset's daily columns."""
+        return {}
 
     def for_asset(self, asset: str) -> Self:
         """Fill in whatever depends on the asset's name."""

@@ -11,7 +11,6 @@ from volflow.config.models.base import ModelSettings
 class Naive(ModelSettings):
     """The target's last value."""
 
-    implementation = "volflow.models.naive"
     kind: Literal["naive"] = "naive"
     target: str = "rv"
     """Any daily column, or `variance`."""
@@ -20,7 +19,6 @@ class Naive(ModelSettings):
 class Mean(ModelSettings):
     """The target's mean over the window."""
 
-    implementation = "volflow.models.mean"
     kind: Literal["mean"] = "mean"
     target: str = "rv"
     """Any daily column, or `variance`."""
@@ -29,7 +27,6 @@ class Mean(ModelSettings):
 class Zero(ModelSettings):
     """Always zero: the forecast of returns that is hard to beat."""
 
-    implementation = "volflow.models.zero"
     kind: Literal["zero"] = "zero"
     target: str = "return"
     """Any daily column."""
@@ -38,7 +35,6 @@ class Zero(ModelSettings):
 class Ewma(ModelSettings):
     """An exponentially weighted moving average, as in RiskMetrics."""
 
-    implementation = "volflow.models.ewma"
     kind: Literal["ewma"] = "ewma"
     target: str = "variance"
     """`variance`, or a daily column such as `rv`."""

@@ -16,7 +16,6 @@ def _count_or_gap(given: Any) -> Any:
 
 
 class Fuzzy(ModelSettings):
-    implementation = "volflow.models.fuzzy.model"
     stochastic = True
     fits_per_batch = 8
 

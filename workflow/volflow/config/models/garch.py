@@ -40,21 +40,18 @@ class GarchFamily(ModelSettings):
 class Garch(GarchFamily):
     """GARCH(1,1)."""
 
-    implementation = "volflow.models.garch"
     kind: Literal["garch"] = "garch"
 
 
 class Gjr(GarchFamily):
     """GJR-GARCH(1,1), in which falls may raise the variance more than rises do."""
 
-    implementation = "volflow.models.gjr"
     kind: Literal["gjr"] = "gjr"
 
 
 class Egarch(GarchFamily):
     """EGARCH(1,1), an asymmetric model of the log variance."""
 
-    implementation = "volflow.models.egarch"
     kind: Literal["egarch"] = "egarch"
 
     @property

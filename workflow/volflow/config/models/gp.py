@@ -15,7 +15,6 @@ MAX_FEATURES = 255
 class Gp(Featured):
     """A formula in the features, evolved anew in each window."""
 
-    implementation = "volflow.models.gp"
     stochastic = True
     fits_per_batch = 1
     kind: Literal["gp"] = "gp"
@@ -86,7 +85,6 @@ class Gp(Featured):
 class LiqGarch(ModelSettings):
     """A regression of the variance on its last value and on a polynomial in liquidity."""
 
-    implementation = "volflow.models.liq_garch"
     kind: Literal["liq_garch"] = "liq_garch"
     target: str = "rolling_variance"
     """Any daily column that holds a variance."""

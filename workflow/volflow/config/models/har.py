@@ -17,7 +17,6 @@ _PERIODS = {"daily": range(1, 2), "weekly": range(5, 8), "monthly": range(20, 32
 class Har(ModelSettings):
     """A regression of the target on its own daily, weekly and monthly means."""
 
-    implementation = "volflow.models.har"
     kind: Literal["har"] = "har"
     target: str = "rv"
     """Any daily column, such as `parkinson` for daily bars, or `variance`."""
@@ -130,7 +129,6 @@ class Har(ModelSettings):
 class HarExp(ModelSettings):
     """A shrunk regression on exponentially weighted averages, returns and the calendar."""
 
-    implementation = "volflow.models.har_exp"
     kind: Literal["har_exp"] = "har_exp"
     target: str = "rv"
     """A realised measure or a range-based variance. Days on which it is zero are left out."""

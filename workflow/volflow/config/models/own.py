@@ -13,7 +13,6 @@ from volflow.config.sources import Position, Source, Text
 class UserCode(ModelSettings):
     """A model in your own Python file, which is run with your rights."""
 
-    implementation = "volflow.models.user_code"
     stochastic = True
     fits_per_batch = 1  # keeps the calls in the order of time
     kind: Literal["python"] = "python"
@@ -40,7 +39,7 @@ class UserCode(ModelSettings):
 class External(ModelSettings):
     """Forecasts made elsewhere, from a file."""
 
-    implementation = "volflow.backtest.external"
+    assembled = True
     kind: Literal["external"] = "external"
     target: str = "rv"
     """What the file forecasts: a daily column, or `variance`."""

@@ -38,14 +38,12 @@ class WithMeasure(ModelSettings):
 class Heavy(WithMeasure):
     """HEAVY: yesterday's realised measure drives both the return variance and itself."""
 
-    implementation = "volflow.models.heavy"
     kind: Literal["heavy"] = "heavy"
 
 
 class RealisedGarch(WithMeasure):
     """Log-linear Realized GARCH, with its measurement equation."""
 
-    implementation = "volflow.models.realised_garch"
     kind: Literal["realised_garch"] = "realised_garch"
     measure_lags: Literal[1, 2] = 1
     """Lags of the measure in the variance equation."""

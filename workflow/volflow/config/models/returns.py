@@ -62,7 +62,6 @@ class Pooled(ModelSettings):
 class BestLinear(Pooled):
     """The member of the pool with the least squared error on the validation rows."""
 
-    implementation = "volflow.models.best_linear"
     kind: Literal["best_linear"] = "best_linear"
     target: Literal["return"] = "return"
     """The next day's return."""
@@ -79,7 +78,6 @@ class BestLinear(Pooled):
 class Svr(Pooled, Featured):
     """nu-SVR with a Gaussian kernel. For returns with no `features`, the pool gives its inputs."""
 
-    implementation = "volflow.models.svr"
     kind: Literal["svr"] = "svr"
     target: str = "return"
     """`return`, or another daily column such as `rv`."""

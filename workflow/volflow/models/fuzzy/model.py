@@ -10,14 +10,15 @@ import numpy as np
 from volflow.arrays import Floats, Ints
 from volflow.config.models.fuzzy import Fuzzy, FuzzyHeavy
 from volflow.config.models.garch import Garch
-from volflow.models import garch, heavy
 from volflow.models.fuzzy.rules import CENTRE_LIMIT, WIDTHS, Limits, Series, Shape, decode
 from volflow.models.fuzzy.search import Effort, forecast_tile, search_tile
-from volflow.models.likelihood.errors import sandwich, with_errors
-from volflow.models.likelihood.recursion import BELOW_ONE
-from volflow.models.protocol import Columns, Fits, Forecasts, Status
-from volflow.models.search_inputs import padded_length, rounded
-from volflow.models.windows import Windows
+from volflow.models.garch import garch
+from volflow.models.realised import heavy
+from volflow.models.shared.likelihood.errors import sandwich, with_errors
+from volflow.models.shared.likelihood.recursion import BELOW_ONE
+from volflow.models.shared.protocol import Columns, Fits, Forecasts, Status
+from volflow.models.shared.search_inputs import padded_length, rounded
+from volflow.models.shared.windows import Windows
 from volflow.optimise.clusters import centres, gap_statistic
 from volflow.optimise.genetic import Genetic
 from volflow.optimise.krill import KrillHerd

@@ -1,0 +1,56 @@
+"""Regressions on features that the user lists."""
+
+from typing import Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from volflow.config.base import Distinct, KeyProblem
+from volflow.config.features import FeatureText
+from volflow.config.models.featured import Featured
+
+
+class Stepwise(Featured):
+    """A linear regression on those features that pass partial F tests."""
+
+    kind: Literal["stepwise"] = "stepwise"
+    enter: float = Field(default=0.05, strict=True, gt=0, lt=1)
+    """A feature enters if its p-value is below this."""
+    leave: float = Field(default=0.10, strict=True, gt=0, lt=1)
+    """A feature leaves if its p-value is above this."""
+    insanity_filter: StrictBool = True
+    """Replace a forecast outside the range of the window's last 1,000 rows with their mean,
+    or, after a fit in logarithms, with the nearer end of the range."""
+
+    @property
+    def min_rows(self) -> int:
+        return self.lags + 4
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        if self.leave < self.enter:
+            raise KeyProblem("leave", f"it must be at least `enter` ({self.enter}). Raise it.")
+        return self
+
+
+class ArmaGarch(Featured):
+    """ARMA(1,1) on the target, with GARCH(1,1) errors."""
+
+    kind: Literal["arma_garch"] = "arma_garch"
+    features: Distinct[FeatureText] = ()
+    """Regressors in the mean equation: daily columns or formulas, taken at the origin."""
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return self.features
+
+    @property
+    def min_rows(self) -> int:
+        return 30 + self.lags + len(self.candidates)
+
+    @property
+    def one_step_only(self) -> str | None:
+        if self.candidates:
+            return "later values of its features are not known"
+        if self.transform == "log":
+            return "with GARCH errors in logs, later values have no finite mean"
+        return None

@@ -1,0 +1,1 @@
+"""Forecasts that estimate nothing, or next to nothing."""

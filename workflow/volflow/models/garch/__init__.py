@@ -1,0 +1,1 @@
+"""GARCH-type models of daily returns."""

@@ -1,0 +1,1 @@
+"""Formulas found by genetic programming."""

@@ -1,0 +1,147 @@
+"""Genetic programming: the target on day t + 1 as an evolved formula in features on day t.
+
+Forecasts are computed from the simplified, rounded trees, so the stored text gives them too.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from volflow.arrays import Floats
+from volflow.config.features import parse
+from volflow.config.models.gp import Gp
+from volflow.models.shared import features
+from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.tiles import latest
+from volflow.models.shared.windows import Windows
+from volflow.optimise.gp.algebra import readable
+from volflow.optimise.gp.breeding import Rules
+from volflow.optimise.gp.expression import Expression, from_json, to_json
+from volflow.optimise.gp.fitness import Objective
+from volflow.optimise.gp.search import Search, evolve
+
+_MIN_PAIRS = 10
+_FAR = 2.0  # a forecast is wild beyond this factor outside the range seen so far
+_FALLBACK_ROWS = 22
+_HELD = ("trees", "variance", "low", "high")
+
+
+def fit(settings: Gp, windows: Windows, steps: int) -> Fits:
+    used, missing = features.present(settings, windows)
+    blank: dict[str, Any] = {"formula": "", "best_formula": "", "trees": ""}
+    numbers = ("fitness", "length", *(f"use_{text}" for text in used), *_HELD[1:])
+    blank |= dict.fromkeys(numbers, np.nan)
+    blank["convergence"] = np.full(settings.generations + 1, np.nan)
+    if settings.optional_features:
+        blank["missing"] = ", ".join(missing)
+    found = [_fit_one(settings, used, windows.take(np.array([i]))) for i in range(len(windows))]
+    table = {name: np.array([row.get(name, blank[name]) for row in found]) for name in blank}
+    held = {name: table.pop(name) for name in _HELD}
+    return Fits(np.array([Status.OK if row else Status.FAILED for row in found]), table, held)
+
+
+def forecast(settings: Gp, fits: Fits, history: Windows, steps: int) -> Forecasts:
+    """A run whose forecast is wild is left out. With none left, a recent mean stands in."""
+    x = features.at_origin(features.present(settings, history)[0], history).T
+    x = np.where(np.isfinite(x), x, np.nan)
+    runs = np.empty((len(history), settings.runs if settings.keep == "mean" else 1))
+    for stored in np.unique(fits.held["trees"]):
+        own = fits.held["trees"] == stored
+        runs[own] = np.transpose([tree.values(x[:, own]) for tree in from_json(stored)])
+
+    seen = history.values(settings.observed)
+    low = np.minimum(fits.held["low"], np.minimum.reduceat(seen, history.offsets))[:, None]
+    high = np.maximum(fits.held["high"], np.maximum.reduceat(seen, history.offsets))[:, None]
+    variance = fits.held["variance"]
+    each = features.restored(settings.transform, runs, variance[:, None])
+    sane = each >= np.minimum(low / _FAR, low * _FAR)
+    sane &= each <= np.maximum(high / _FAR, high * _FAR)
+    mean = np.where(sane, runs, 0).sum(axis=1) / sane.sum(axis=1)
+    recent = np.nanmean(history.last(settings.observed, _FALLBACK_ROWS), axis=1)
+    value = np.where(
+        sane.any(axis=1), features.restored(settings.transform, mean, variance), recent
+    )
+    return Forecasts(value[:, None], (~sane).sum(axis=1)[:, None] > 0)
+
+
+def _search(settings: Gp) -> Search:
+    rules = Rules(
+        settings.functions,
+        settings.max_depth,
+        settings.max_length,
+        settings.tournament,
+        settings.crossover,
+        settings.mutation,
+    )
+    objective = Objective(
+        "squared" if settings.loss == "mse" else "qlike",
+        "exp"
+        if settings.transform == "log"
+        else "square"
+        if settings.transform == "sqrt"
+        else "none",
+        settings.linear_scaling,
+        settings.non_negative,
+        settings.size_penalty,
+    )
+    sizes = settings.population, settings.generations
+    return Search(*sizes, rules, objective, settings.validation, settings.polish)
+
+
+def _fit_one(settings: Gp, used: list[str], window: Windows) -> dict[str, Any]:
+    """Empty if the window cannot be fitted."""
+    read = latest(window, int(window.lengths[0]))
+    observed = read(settings.observed)[0]
+    x, y = (
+        features.design(used, read)[0, :, :-1],
+        features.transformed(settings.transform, observed[1:]),
+    )
+    whole = np.isfinite(x).all(axis=0) & np.isfinite(y)
+    x, y = x[:, whole], y[whole]
+    if len(y) < _MIN_PAIRS or np.ptp(y) == 0:
+        return {}
+    seed = int(window.seeds[0])
+    results = [evolve(x, y, _search(settings), [seed, run]) for run in range(settings.runs)]
+    results.sort(key=lambda result: np.float32(result.score))
+    if not np.isfinite(results[0].score):
+        return {}
+    trees = [readable(run.tree, x) for run in results[: None if settings.keep == "mean" else 1]]
+    variance = _log_variance(settings, y - np.mean([tree.values(x) for tree in trees], axis=0))
+    names = [_operand(text) for text in used]
+    uses = np.mean([_uses(tree, len(used)) for tree in trees], axis=0)
+    return {
+        "formula": _formula(settings, [tree.text(names) for tree in trees], variance),
+        "best_formula": _formula(settings, [trees[0].text(names)], variance),
+        "fitness": np.mean([run.score for run in results[: len(trees)]]),
+        "length": np.mean([tree.length for tree in trees]),
+        **{f"use_{text}": share for text, share in zip(used, uses, strict=True)},
+        "convergence": np.median([run.progress for run in results], axis=0),
+        "trees": to_json(trees),
+        "variance": variance,
+        "low": observed.min(),
+        "high": observed.max(),
+    }
+
+
+def _log_variance(settings: Gp, residuals: Floats) -> float:
+    """What turns a mean logarithm into a mean. QLIKE aims at the mean already."""
+    needed = settings.transform == "log" and settings.loss == "mse"
+    return 2 * round(float(np.mean(residuals**2)) / 2, 6) if needed else 0.0
+
+
+def _uses(tree: Expression, count: int) -> list[bool]:
+    found = {int(node.number) for node in tree.nodes() if node.name == "feature"}
+    return [index in found for index in range(count)]
+
+
+def _operand(feature: str) -> str:
+    """Bracket a feature unless it is a column or a call."""
+    operation = parse(feature).operation
+    return feature if operation.isalpha() else f"({feature})"
+
+
+def _formula(settings: Gp, runs: list[str], variance: float) -> str:
+    text = runs[0] if len(runs) == 1 else f"(({') + ('.join(runs)})) / {len(runs)}"
+    if settings.transform == "log":
+        return f"exp({text}{f' + {variance / 2:.6f}' if variance else ''})"
+    return f"({text})^2" if settings.transform == "sqrt" else text

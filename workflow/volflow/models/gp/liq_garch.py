@@ -1,0 +1,51 @@
+"""LIQ-GARCH (Ding, Zhang and Duygun), by ordinary least squares.
+
+    s(t) = a0 + a1 s(t-1) + a2 X(t-1),    X = (1 - L^2) (L^2 - s - L^4)
+
+s is the variance and L the liquidity. Standard errors are White's, as for every regression here.
+The classical t and F values, which the paper prints, stand beside them.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from volflow.arrays import Floats
+from volflow.config.models.gp import LiqGarch
+from volflow.models.shared.direct import Direct
+from volflow.models.shared.protocol import Fits, Forecasts
+from volflow.models.shared.tiles import Reader, latest, shifted, tiles
+from volflow.models.shared.windows import Windows
+from volflow.optimise.least_squares import Regressors, Solution, predict, solve
+
+
+def fit(settings: LiqGarch, windows: Windows, steps: int) -> Fits:
+    direct = Direct(len(windows), 1, ("a1", "a2"))
+    inverse = np.empty((len(windows), 2))
+    for which, _, read in tiles(windows):
+        x, target = Regressors(_design(settings, read)), read(settings.observed)
+        direct.add(which, x, target, partial(_estimate, x))
+        inverse[which] = np.diagonal(_estimate(x, shifted(target, -1)).inverse, axis1=1, axis2=2)
+    fits, pairs = direct.fits(), windows.lengths - 1
+    freedom = np.where(direct.collinear, np.nan, pairs - 3)
+    errors = np.sqrt(inverse * direct.variance * (pairs / freedom)[:, None])
+    t_a1, t_a2 = (direct.coefficients[:, 0, 1:] / errors).T
+    f_value = direct.r_squared / (1 - direct.r_squared) * freedom / 2
+    columns = {name.replace("const", "a0"): values for name, values in fits.columns.items()}
+    return Fits(fits.status, columns | {"t_a1": t_a1, "t_a2": t_a2, "f_value": f_value}, fits.held)
+
+
+def forecast(settings: LiqGarch, fits: Fits, history: Windows, steps: int) -> Forecasts:
+    """A forecast that is not positive is replaced by the last value. Large ones stand."""
+    x = _design(settings, latest(history, 1)).mT
+    value = predict(fits.held["coefficients"], x)
+    return Forecasts(np.where(value > 0, value, x[:, :, 0]), value <= 0)
+
+
+def _estimate(x: Regressors, y: Floats) -> Solution:
+    return solve(x.moments(y))
+
+
+def _design(settings: LiqGarch, read: Reader) -> Floats:
+    variance, square = read(settings.observed), read(settings.liquidity) ** 2
+    return np.stack([variance, (1 - square) * (square - variance - square**2)], axis=1)

@@ -1,0 +1,128 @@
+"""A model in the user's own Python file.
+
+    fit(data, **options) -> anything                       (optional)
+    forecast(data, fitted, steps, **options) -> numbers
+
+`data` holds copies of one window's rows. Calls come in the order of time, one fit and then its
+forecasts, so even a global variable in the file cannot carry a later day to an earlier one.
+"""
+
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from functools import lru_cache
+from numbers import Real
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volflow.arrays import Floats
+from volflow.config.models.own import UserCode
+from volflow.errors import VolflowError
+from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.windows import Windows
+
+Data = dict[str, NDArray[Any]]
+
+_RESERVED = ("fit", "status", "train_start", "train_end", "in_sample")
+
+
+def fit(settings: UserCode, windows: Windows, steps: int) -> Fits:
+    module = _module(settings.file, _source(settings.file))
+    fitted = np.full(len(windows), None)
+    if not hasattr(module, "fit"):
+        return Fits(np.full(len(windows), Status.OK), held={"fitted": fitted})
+    for at, data in enumerate(_each(settings, windows)):
+        fitted[at] = _call(settings, module.fit, data)
+    numbers = [_numbers(settings.file, each) for each in fitted]
+    names = dict.fromkeys(name for each in numbers for name in each)
+    return Fits(
+        np.array([Status.FAILED if each is None else Status.OK for each in fitted]),
+        {name: np.array([each.get(name, np.nan) for each in numbers]) for name in names},
+        {"fitted": fitted},
+    )
+
+
+def forecast(settings: UserCode, fits: Fits, history: Windows, steps: int) -> Forecasts:
+    module = _module(settings.file, _source(settings.file))
+    made = [
+        _path(settings.file, _call(settings, module.forecast, data, fitted, steps), steps)
+        for data, fitted in zip(_each(settings, history), fits.held["fitted"], strict=True)
+    ]
+    return Forecasts(np.stack(made))
+
+
+def _each(settings: UserCode, windows: Windows) -> Iterator[Data]:
+    """Yield each window's data, with NumPy's global generator seeded for that window."""
+    rows = zip(*map(windows.each, ("date", *settings.inputs)), strict=True)
+    for seed, (days, *columns) in zip(windows.seeds.tolist(), rows, strict=True):
+        np.random.seed([seed, len(days)])  # noqa: NPY002
+        data = dict(zip(settings.inputs, map(np.array, columns), strict=True))
+        yield data | {"date": days.astype(np.int64).astype("datetime64[D]")}
+
+
+def _call(settings: UserCode, function: Callable[..., object], data: Data, *more: object) -> object:
+    hint = f"`data` has {', '.join(data)}; list other daily columns under `columns`."
+    with _blamed(settings.file, f" in the window that ends on {data['date'][-1]}", hint):
+        return function(data, *more, **deepcopy(settings.options))
+
+
+@contextmanager
+def _blamed(file: Path, when: str = "", key_hint: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(file)]
+        if isinstance(error, SyntaxError) and error.filename == str(file):
+            lines.append(error.lineno)
+        remedy = key_hint if isinstance(error, KeyError) and key_hint else "Correct the file."
+        if not lines:
+            remedy = "Define forecast(data, fitted, steps) and fit(data), each with any `options`."
+        place = f"{file}, line {lines[-1]}" if lines else file
+        raise VolflowError(f"{place}: {type(error).__name__}{when}: {error}. {remedy}") from error
+
+
+def _source(file: Path) -> bytes:
+    try:
+        return file.read_bytes()
+    except OSError as error:
+        raise VolflowError(f"cannot read {file}: {error.strerror}. Correct `file`.") from None
+
+
+@lru_cache(maxsize=1)
+def _module(file: Path, source: bytes) -> ModuleType:
+    """Run the text itself: cached bytecode can hide an edit made within the same second."""
+    module = sys.modules["volflow_user_model"] = ModuleType("volflow_user_model")
+    module.__file__ = str(file)
+    with _blamed(file):
+        exec(compile(source, str(file), "exec"), vars(module))
+    if not callable(getattr(module, "forecast", None)):
+        raise VolflowError(f"{file} has no function forecast(data, fitted, steps). Add one.")
+    return module
+
+
+def _numbers(file: Path, fitted: object) -> dict[str, float]:
+    entries = fitted.items() if isinstance(fitted, Mapping) else ()
+    numbers = {str(name): float(value) for name, value in entries if isinstance(value, Real)}
+    if taken := [name for name in _RESERVED if name in numbers]:
+        raise VolflowError(f"{file}: the fits file has a column '{taken[0]}' already. Rename it.")
+    return numbers
+
+
+def _path(file: Path, returned: object, steps: int) -> Floats:
+    try:
+        values = np.asarray([np.nan] * steps if returned is None else returned, float).ravel()
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if len(values) != steps:
+        raise VolflowError(
+            f"{file}: forecast() returned {returned!r:.60}. Return one number for each of the "
+            f"`steps` days ahead, here {steps}."
+        )
+    return np.where(np.isfinite(values), values, np.nan)

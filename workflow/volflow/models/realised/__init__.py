@@ -1,0 +1,1 @@
+"""Variance models that a realised measure drives."""

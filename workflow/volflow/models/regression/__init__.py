@@ -1,0 +1,1 @@
+"""Regressions on features that the user lists."""

@@ -1,0 +1,50 @@
+"""Stepwise regression of the target on features taken at the origin.
+
+Each window and each step ahead chooses its own features: see `optimise.selection`.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from volflow.arrays import Floats
+from volflow.config.models.regression import Stepwise
+from volflow.models.shared import features
+from volflow.models.shared.direct import Direct, insanity_filter, range_at_origin, with_range
+from volflow.models.shared.protocol import Fits, Forecasts
+from volflow.models.shared.tiles import tiles
+from volflow.models.shared.windows import Windows
+from volflow.optimise.least_squares import Regressors, Solution, predict, solve
+from volflow.optimise.selection import select
+
+
+def fit(settings: Stepwise, windows: Windows, steps: int) -> Fits:
+    used, missing = features.present(settings, windows)
+    direct = Direct(len(windows), steps, [f"b_{text}" for text in used])
+    for which, _, read in tiles(windows):
+        x = Regressors(features.design(used, read))
+        target = features.transformed(settings.transform, read(settings.observed))
+        direct.add(which, x, target, partial(_estimate, settings, x))
+    entered = direct.coefficients[:, 0, 1:] != 0
+    direct.errors[:, 1:][~entered] = np.nan
+    fits = direct.fits()
+    lists = {"selected": np.array([", ".join(np.array(used)[row]) for row in entered])}
+    if settings.optional_features:
+        lists["missing"] = np.full(len(windows), ", ".join(missing))
+    fits = Fits(fits.status, {**fits.columns, **lists}, fits.held)
+    return with_range(fits, windows, settings.observed)
+
+
+def forecast(settings: Stepwise, fits: Fits, history: Windows, steps: int) -> Forecasts:
+    x = features.at_origin(features.present(settings, history)[0], history)
+    fitted = predict(fits.held["coefficients"], np.where(np.isfinite(x), x, np.nan)[:, None])
+    value = features.restored(settings.transform, fitted, fits.held["variance"])
+    if not settings.insanity_filter:
+        return Forecasts(value)
+    seen = range_at_origin(fits, history, settings.observed)
+    return insanity_filter(value, seen, logs=settings.transform == "log")
+
+
+def _estimate(settings: Stepwise, x: Regressors, y: Floats) -> Solution:
+    moments = x.moments(y)
+    return solve(moments, use=select(moments, settings.enter, settings.leave))

@@ -1,0 +1,1 @@
+"""Forecasts of returns, from a pool of linear models."""

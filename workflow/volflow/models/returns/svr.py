@@ -1,0 +1,139 @@
+"""nu-SVR on the linear pool's best predictors, or on features. Fits come one window at a time.
+
+Inputs and target are standardised on the training rows. The tuner judges C, nu and gamma on later
+rows than it fits, and the winner is then fitted to the whole window.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from volflow.arrays import Floats
+from volflow.config.models.returns import MOST_KERNEL_ROWS, Svr
+from volflow.errors import VolflowError
+from volflow.models.returns import pool
+from volflow.models.shared import features
+from volflow.models.shared.direct import insanity_filter, range_at_origin, with_range
+from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.search_inputs import padded_length, rounded
+from volflow.models.shared.windows import Windows
+from volflow.optimise import svr_tuning
+from volflow.optimise.svr import Problem
+
+_FOLDS = 5
+_FAILED = Fits(np.array([Status.FAILED]))
+
+
+def fit(settings: Svr, windows: Windows, steps: int) -> Fits:
+    if (rows := int(windows.lengths[0])) > MOST_KERNEL_ROWS:
+        raise VolflowError(
+            f"a window of {rows:,} rows is too long for the kernel matrix, which grows with the "
+            f"square. Use a rolling window of at most {MOST_KERNEL_ROWS:,} rows."
+        )
+    columns: dict[str, Any] = {}
+    held: dict[str, Any] = {}
+    if settings.pooled:
+        if (found := pool.ranked(settings, windows)) is None:
+            return _FAILED
+        held = pool.leaders(found, min(settings.max_inputs, int(found["in_set"])))
+        names, x = held["name"][0], pool.predictions(settings, held, windows, 0)
+        columns = {"pool_size": len(found["name"]), "in_set": found["in_set"]}
+    else:
+        names, missing = features.present(settings, windows)
+        x = features.design(names, lambda name: windows.values(name)[None])[0].T
+        columns = {"missing": ", ".join(missing)}
+    y = features.transformed(settings.transform, windows.values(settings.observed))
+    x, y = x[settings.lags - 1 : -1], y[settings.lags :]
+    sound = np.isfinite(x).all(axis=1) & np.isfinite(y)
+    training = int(sound[: -settings.held_out(rows)].sum())
+    table = np.column_stack([y, x])[sound]
+    if training < 20 or training == len(table):
+        return _FAILED
+    centre, size = table[:training].mean(axis=0), table[:training].std(axis=0)
+    varies = size > 1e-9 * np.abs(centre)
+    if not varies[0]:
+        return _FAILED
+    size = np.where(varies, size, np.inf)  # an input that never varies counts for nothing
+    table = rounded((table - centre) / size, 24)
+
+    point, error, search = _tune(settings, table, training, int(windows.seeds[0]))
+    solution = svr_tuning.final_fit(_problem(table, len(table), len(table)), point)
+    beta = np.asarray(solution.beta)[: len(table)]
+    columns |= dict(zip(("c", "nu", "gamma"), svr_tuning.hyperparameters(point), strict=True))
+    columns |= {
+        "selected": ", ".join(names),
+        "inputs": len(names),
+        "validation_rmse": error * size[0],
+    }
+    columns |= {"support_vectors": np.count_nonzero(beta)} | {
+        k: v * size[0] for k, v in search.items()
+    }
+    own = {
+        "vectors": table[beta != 0, 1:],
+        "beta": beta[beta != 0],
+        "intercept": solution.intercept,
+    }
+    held |= {
+        name: np.asarray(value)[None]
+        for name, value in (own | {"centre": centre, "size": size}).items()
+    }
+    status = Status.BOUNDARY if np.isin(point, (0, 1)).any() else Status.OK
+    status = status if solution.converged else Status.NOT_CONVERGED
+    fits = Fits(
+        np.array([status]), {name: np.array([value]) for name, value in columns.items()}, held
+    )
+    return with_range(fits, windows, settings.observed)
+
+
+def _problem(table: Floats, fitted: int, scored: int, width: int | None = None) -> Problem:
+    padded = np.pad(table, ((0, int(padded_length(len(table))) - len(table)), (0, 0)))
+    x = padded[:, 1:]
+    distances = cdist(x, x[: int(padded_length(width or fitted))], "sqeuclidean")
+    return Problem(distances, padded[:, 0], fitted, scored)
+
+
+def _tune(
+    settings: Svr, table: Floats, training: int, seed: int
+) -> tuple[Floats, float, dict[str, Floats]]:
+    """Return the winning point, its RMSE, and what else there is to tell of the search."""
+    if settings.tuner == "krill":
+        problem = _problem(table, training, len(table))
+        point, history = map(
+            np.asarray,
+            svr_tuning.krill_search(problem, seed, settings.population, settings.iterations),
+        )
+        return point, history[-1], {"convergence": history}
+    # Cross-validation cuts the window into six blocks, and scores each on a fit to those before.
+    cuts = (
+        np.linspace(0, len(table), _FOLDS + 2).astype(int)[1:]
+        if settings.tuner == "cv"
+        else (training, len(table))
+    )
+    folds = [_problem(table, int(a), int(b), int(cuts[-2])) for a, b in pairwise(cuts)]
+    errors = np.sqrt(
+        np.mean([np.asarray(svr_tuning.grid_errors(fold)) ** 2 for fold in folds], axis=0)
+    )
+    return svr_tuning.GRID[errors.argmin()], errors.min(), {}
+
+
+def forecast(settings: Svr, fits: Fits, history: Windows, steps: int) -> Forecasts:
+    if settings.pooled:
+        x = pool.at_origins(settings, fits.held, history)
+    else:
+        x = features.at_origin(features.present(settings, history)[0], history)
+    held = {name: values[0] for name, values in fits.held.items()}  # all origins share one fit
+    centre, size = held["centre"], held["size"]
+    distances = cdist((x - centre[1:]) / size[1:], held["vectors"], "sqeuclidean")
+    scaled = (np.exp(-fits.columns["gamma"][0] * distances) * held["beta"]).sum(axis=1) + held[
+        "intercept"
+    ]
+    fitted = np.where(np.isfinite(x).all(axis=1), centre[0] + size[0] * scaled, np.nan)[:, None]
+    if settings.observed == "return":
+        return Forecasts(fitted)
+    value = features.restored(
+        settings.transform, fitted, fits.columns["validation_rmse"][:, None] ** 2
+    )
+    seen = range_at_origin(fits, history, settings.observed)
+    return insanity_filter(value, seen, logs=settings.transform == "log")

@@ -1,0 +1,101 @@
+"""Returns made ready for a GARCH-type fit: squeezed, scaled, and with a pre-sample variance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from volflow.arrays import Bools, Floats
+from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
+from volflow.models.shared.windows import Windows
+
+MEAN_BOUNDS: dict[str, Bounds] = {
+    "zero": {},
+    "constant": {"mu": (-10.0, 10.0)},
+    "ar1": {"mu": (-10.0, 10.0), "phi": (-0.9999, 0.9999)},
+}
+MOMENTS = ("yy", "y", "x", "xy", "xx", "one")
+"""Means over the scored days of products of the return (y) and the day before's (x)."""
+
+_BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
+
+
+class Scaled(NamedTuple):
+    values: Floats
+    held: dict[str, Floats]
+    """What `apply_scaling` and `presample` need."""
+    mean_start: dict[str, Floats]
+    """Least-squares estimates of the mean equation."""
+    usable: Bools
+    """False where the mean equation leaves nothing to explain, as with constant prices."""
+
+
+def scale_returns(windows: Windows, mean: str, init: str, squeeze: float | None) -> Scaled:
+    values = windows.values("return")
+    held = {}
+    if squeeze:
+        centre = windows.mean(values)
+        squares = windows.sum((values - windows.repeat(centre)) ** 2)
+        reach = squeeze * np.sqrt(squares / (windows.lengths - 1))
+        held = {"low": centre - reach, "high": centre + reach}
+        values = np.clip(values, windows.repeat(held["low"]), windows.repeat(held["high"]))
+    centre = np.zeros(len(windows)) if mean == "zero" else windows.mean(values)
+    values -= windows.repeat(centre)
+    scale = np.sqrt(windows.mean(values * values))
+    usable = scale > 1e-9 * np.abs(centre)
+    scale = np.where(usable, scale, 1.0)
+    values /= windows.repeat(scale)
+
+    m = _moments(windows, values, lagged=mean == "ar1")
+    phi = np.nan_to_num((m["xy"] - m["x"] * m["y"]) / (m["xx"] - m["x"] ** 2)).clip(-0.999, 0.999)
+    start = {"mu": m["y"] - phi * m["x"], "phi": phi}
+    start = {name: start[name] for name in MEAN_BOUNDS[mean]}
+    usable &= presample(start, m) > 1e-9
+    if init == "backcast":
+        m = dict.fromkeys(MOMENTS, 0 * scale) | {"yy": _backcast(windows, values, start)}
+    return Scaled(values, held | m | {"centre": centre, "scale": scale}, start, usable)
+
+
+def apply_scaling(history: Windows, held: Named) -> Floats:
+    """Treat a fit's whole history as its window was treated, with the same thresholds."""
+    values = history.values("return")
+    if "low" in held:
+        values = np.clip(values, history.repeat(held["low"]), history.repeat(held["high"]))
+    values -= history.repeat(held["centre"])
+    values /= history.repeat(held["scale"])
+    return values
+
+
+def presample(p: Named, m: Named) -> Scalar:
+    """The mean of (y - mu - phi x)^2. A backcast is constant: all its moments but `yy` are 0."""
+    mu, phi = p.get("mu", 0.0), p.get("phi", 0.0)
+    square = m["yy"] + mu * mu * m["one"] + phi * phi * m["xx"]
+    return square + 2 * (mu * phi * m["x"] - mu * m["y"] - phi * m["xy"])
+
+
+def _moments(windows: Windows, values: Floats, lagged: bool) -> dict[str, Floats]:
+    total, squares = windows.sum(values), windows.sum(values * values)
+    one = np.ones(len(windows))
+    if not lagged:
+        sums, days = (
+            {"y": total, "yy": squares, "x": 0 * one, "xx": 0 * one, "xy": 0 * one},
+            windows.lengths,
+        )
+    else:
+        first, last = values[windows.offsets], values[windows.offsets + windows.lengths - 1]
+        products = values * np.roll(values, 1)
+        products[windows.offsets] = 0
+        sums = {"y": total - first, "yy": squares - first**2, "xy": windows.sum(products)}
+        sums |= {"x": total - last, "xx": squares - last**2}
+        days = windows.lengths - 1
+    return {name: value / days for name, value in sums.items()} | {"one": one}
+
+
+def _backcast(windows: Windows, values: Floats, start: Named) -> Floats:
+    """Average the first 75 squared least-squares residuals with weights 0.94^j."""
+    position = np.arange(len(_BACKCAST_WEIGHTS)) + ("phi" in start)
+    inside = position < windows.lengths[:, None]
+    at = windows.offsets[:, None] + np.where(inside, position, position[0])
+    mu, phi = (np.reshape(start.get(name, 0.0), (-1, 1)) for name in ("mu", "phi"))
+    weights = inside * _BACKCAST_WEIGHTS
+    average: Floats = (weights * (values[at] - mu - phi * values[at - 1]) ** 2).sum(axis=1)
+    return average / weights.sum(axis=1)  # type: ignore[no-any-return]

@@ -1,0 +1,75 @@
+"""What a model is: a module with `fit` and `forecast`, named by its settings class."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volflow.arrays import Bools, Floats, Ints
+from volflow.models.shared.windows import Windows
+
+Columns = Mapping[str, NDArray[Any]]
+
+
+class Status(IntEnum):
+    """How a fit or forecast came out, from best to worst. Files hold the name in lower case."""
+
+    OK = 0
+    BOUNDARY = 1
+    NOT_CONVERGED = 2
+    FILTERED = 3
+    FAILED = 4
+
+
+@dataclass(frozen=True)
+class Fits:
+    """One fit per window. Every array has the windows on its first axis."""
+
+    status: Ints
+    columns: Columns = field(default_factory=dict)
+    """Goes into the fits file, in decimal units: `loglik`, parameters, `se_<name>`."""
+    held: Columns = field(default_factory=dict)
+    """Whatever else `forecast` needs, such as scalers. Never stored."""
+
+    @classmethod
+    def ok(cls, count: int, **columns: NDArray[Any]) -> "Fits":
+        return cls(np.full(count, Status.OK), columns)
+
+    def take(self, which: Ints) -> "Fits":
+        return Fits(
+            self.status[which],
+            {name: values[which] for name, values in self.columns.items()},
+            {name: values[which] for name, values in self.held.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Forecasts from each origin for 1, 2, ... days ahead: every array is (origins, steps)."""
+
+    value: Floats
+    """NaN where there is none."""
+    filtered: Bools | None = None
+    """True where a safeguard replaced the model's own forecast."""
+    mean: Floats | None = None
+    """The expected return, from a variance model that has one."""
+
+
+class Model(Protocol):
+    def fit(self, settings: Any, windows: Windows, steps: int) -> Fits:
+        """Fit each window on its own, for forecasts up to `steps` days ahead.
+
+        Every window has at least `settings.min_rows` rows. A fit that cannot be made gets
+        `Status.FAILED`; it never raises and never disturbs another.
+        """
+
+    def forecast(self, settings: Any, fits: Fits, history: Windows, steps: int) -> Forecasts:
+        """Forecast from the last row of each history, with the fit in the same position.
+
+        A history runs from its fit's first row to the origin, and has at least `settings.lags`
+        rows. It is longer than the fit's window when parameters are held, and shorter in sample.
+        Failed fits are left out.
+        """
