@@ -1,6 +1,6 @@
 import pytest
 
-from volflow.ingest.frames import read_file
+from volflow.ingest.notebook import read_file
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import pytest
 import xlsxwriter
 
 from volflow.errors import VolflowError
-from volflow.ingest import delimited
+from volflow.ingest.table import delimited
 
 DAYS = [dt.date(2024, 1, 11), dt.date(2024, 1, 12), dt.date(2024, 1, 15)]
 CLEAN = list(zip(DAYS, [1948.0, 295.13, 1950.5], strict=True))

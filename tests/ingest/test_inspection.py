@@ -5,8 +5,8 @@ import yaml
 
 from volflow.config.assets import Asset
 from volflow.config.sources import Source
-from volflow.ingest.frames import read_file
 from volflow.ingest.inspection import describe_file
+from volflow.ingest.notebook import read_file
 from volflow.measures.asset_table import daily_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

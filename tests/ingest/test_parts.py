@@ -7,8 +7,8 @@ import pytest
 
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
-from volflow.ingest.manifest import Ingested
-from volflow.ingest.parts import ingest
+from volflow.ingest.store.manifest import Ingested
+from volflow.ingest.store.parts import ingest
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from volflow.errors import VolflowError
-from volflow.ingest import containers
+from volflow.ingest.unpack import containers
 
 HEAD = "Date,Open,Close\n2024-01-11,1,2\n"
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from volflow.ingest import delimited
+from volflow.ingest.table import delimited
 
 NEW_YORK = "America/New_York"
 

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 from volflow.config.daily import DERIVED, DailyRules
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
-from volflow.ingest.parts import ingest
+from volflow.ingest.store.parts import ingest
 from volflow.measures import daily_spreads
 from volflow.measures.daily_table import assemble
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
-from volflow.ingest.parts import ingest
+from volflow.ingest.store.parts import ingest
 from volflow.measures.black import black_price, implied_deviation
 from volflow.measures.implied import fit_smile, implied_volatility
 

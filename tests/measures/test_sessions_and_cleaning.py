@@ -11,7 +11,7 @@ import yaml
 from volflow import VolflowError, daily_table
 from volflow.config.intraday import Intraday
 from volflow.config.sources import Source
-from volflow.ingest.parts import ingest
+from volflow.ingest.store.parts import ingest
 from volflow.measures.intraday.liquidity import liquidity_table
 from volflow.measures.intraday.realised import realised_table
 

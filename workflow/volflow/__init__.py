@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from volflow.backtest.notebook import run_backtest
     from volflow.errors import VolflowError
     from volflow.evaluate.notebook import compare_forecasts
-    from volflow.ingest.frames import read_file
+    from volflow.ingest.notebook import read_file
     from volflow.measures.asset_table import daily_table
     from volflow.project import snakefile
 
@@ -28,7 +28,7 @@ _HOMES = {
     "VolflowError": "errors",
     "compare_forecasts": "evaluate.notebook",
     "daily_table": "measures.asset_table",
-    "read_file": "ingest.frames",
+    "read_file": "ingest.notebook",
     "run_backtest": "backtest.notebook",
     "snakefile": "project",
 }

@@ -13,16 +13,16 @@ import polars as pl
 from volflow.config.daily import DailyRules
 from volflow.config.sources import INTRADAY_KINDS, PRICES, Kind, Source
 from volflow.errors import VolflowError
-from volflow.ingest import daily_warnings
-from volflow.ingest.days import clean_days, one_per_day
+from volflow.ingest.ambiguity import NeedsHint
 from volflow.ingest.findings import Findings, listed
-from volflow.ingest.kinds import guess_kind
-from volflow.ingest.manifest import Ingested
-from volflow.ingest.parts import ingest
-from volflow.ingest.problems import NeedsHint
-from volflow.ingest.reader import Reading, understand
-from volflow.ingest.tables import open_tables
-from volflow.ingest.tidy import stamp_zone
+from volflow.ingest.rows import daily_warnings
+from volflow.ingest.rows.days import clean_days, one_per_day
+from volflow.ingest.rows.kinds import guess_kind
+from volflow.ingest.rows.reader import Reading, understand
+from volflow.ingest.rows.tidy import stamp_zone
+from volflow.ingest.store.manifest import Ingested
+from volflow.ingest.store.parts import ingest
+from volflow.ingest.table.formats import open_tables
 
 
 @dataclass

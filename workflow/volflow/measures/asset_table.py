@@ -9,7 +9,7 @@ import polars as pl
 
 from volflow.config.assets import Asset
 from volflow.config.problems import validated
-from volflow.ingest.parts import ingest
+from volflow.ingest.store.parts import ingest
 from volflow.measures.daily_table import Noted, assemble
 from volflow.measures.intraday.liquidity import liquidity_table
 from volflow.measures.intraday.realised import realised_table

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from volflow.arrays import Floats
 from volflow.config.daily import DailyRules
-from volflow.ingest.days import consistent_range
+from volflow.ingest.rows.days import consistent_range
 from volflow.measures import daily_spreads, ranges
 
 WINDOW = 21

@@ -10,10 +10,10 @@ import polars as pl
 from volflow.config.daily import FROM_CLOSE, FROM_RETURNS, DailyRules
 from volflow.config.sources import PRICES, REALISED, measure_of
 from volflow.errors import VolflowError
-from volflow.ingest import daily_warnings
-from volflow.ingest.days import clean_days, close_before, one_per_day, within_dates
 from volflow.ingest.findings import Findings
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.rows import daily_warnings
+from volflow.ingest.rows.days import clean_days, close_before, one_per_day, within_dates
+from volflow.ingest.store.manifest import Ingested
 from volflow.measures.daily_columns import derive
 from volflow.measures.side_series import align
 

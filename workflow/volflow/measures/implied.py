@@ -10,7 +10,7 @@ import polars as pl
 from volflow.arrays import Floats
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings, listed
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested
 from volflow.measures.black import implied_deviation
 from volflow.measures.daily_table import Noted
 

@@ -73,7 +73,7 @@ def available_columns(asset: Asset, wanted: set[str], manifest: Path) -> set[str
         return known
     if _is_generated(asset.daily) and not Path(asset.daily.path).exists():
         return known | wanted
-    from volflow.ingest.reader import peek_columns
+    from volflow.ingest.rows.reader import peek_columns
 
     return _with_derived(given | peek_columns(asset.daily))
 
@@ -142,7 +142,7 @@ def ingest(name: str, asset: Asset, key: str) -> str:
         kind=kind,
         source=source,
         zone=asset.zone if kind in INTRADAY_KINDS else None,
-        code=fingerprint("volflow.ingest.parts"),
+        code=fingerprint("volflow.ingest.store.parts"),
         state=_state(source),
     )
 

@@ -4,7 +4,7 @@ import logging
 
 from volflow import storage
 from volflow.config.daily import DailyRules
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested
 from volflow.layout import Layout
 from volflow.measures.daily_table import assemble
 

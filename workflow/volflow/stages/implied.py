@@ -1,6 +1,6 @@
 """Write each day's one-month at-the-money implied volatility."""
 
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested
 from volflow.layout import Layout
 from volflow.measures.implied import implied_volatility
 from volflow.storage import write_parquet

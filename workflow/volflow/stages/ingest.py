@@ -1,7 +1,7 @@
 """Parse one source of an asset into tidy parts, and write the manifest that lists them."""
 
 from volflow.config.sources import Kind, Source
-from volflow.ingest.parts import ingest
+from volflow.ingest.store.parts import ingest
 from volflow.layout import Layout
 
 

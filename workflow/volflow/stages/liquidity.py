@@ -2,7 +2,7 @@
 
 from volflow import storage
 from volflow.config.intraday import Cleaning
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested
 from volflow.layout import Layout
 from volflow.measures.intraday.liquidity import liquidity_table
 

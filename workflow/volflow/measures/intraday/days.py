@@ -10,7 +10,7 @@ import numpy as np
 from volflow.config.intraday import Cleaning
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings, listed
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested
 from volflow.measures.intraday.cleaning import clean_bars, clean_quotes, clean_trades, drop
 from volflow.measures.intraday.sessions import SECOND, Session, sessions
 from volflow.measures.intraday.stream import Rows, Stream, take

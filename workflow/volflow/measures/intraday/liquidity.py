@@ -9,7 +9,7 @@ import polars as pl
 
 from volflow.arrays import Floats, Ints
 from volflow.config.intraday import Cleaning, liquidity_columns
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested
 from volflow.measures.intraday.days import TradingDay, TradingDays, prices_of
 from volflow.measures.intraday.sessions import SECOND
 from volflow.measures.intraday.stream import Rows

@@ -13,7 +13,7 @@ from volflow.arrays import Floats
 from volflow.config.intraday import FROM_EVERY_PRICE, PER_SAMPLING, Intraday, seconds_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import listed
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested
 from volflow.measures.intraday import noise
 from volflow.measures.intraday.days import TradingDay, TradingDays
 from volflow.measures.intraday.path import PricePath

@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from volflow.arrays import Bools, Ints
-from volflow.ingest.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested
 from volflow.measures.intraday.sessions import microseconds
 
 Rows = dict[str, NDArray[Any]]

@@ -8,7 +8,7 @@ import polars as pl
 from volflow.config.models.baselines import Naive
 from volflow.config.models.own import External
 from volflow.errors import VolflowError
-from volflow.ingest.forecasts import read_forecasts
+from volflow.ingest.rows.forecasts import read_forecasts
 from volflow.models.shared.assembly import Backtest, Materials
 from volflow.models.shared.rows import model_rows
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from volflow.errors import VolflowError
-from volflow.ingest.containers import Member
-from volflow.ingest.vocabulary import is_known
+from volflow.ingest.spelling.vocabulary import is_known
+from volflow.ingest.unpack.containers import Member
 
 MAX_LINE_BYTES = 1_000_000
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from volflow.config.sources import REALISED, measure_of
 from volflow.errors import VolflowError
-from volflow.ingest.clocks import Clock
 from volflow.ingest.findings import Findings
-from volflow.ingest.reader import Reading
+from volflow.ingest.rows.clocks import Clock
+from volflow.ingest.rows.reader import Reading
 
 _ALWAYS = {
     "bars": ("open", "high", "low", "close", "volume"),

@@ -9,10 +9,10 @@ import polars as pl
 
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
-from volflow.ingest.containers import FREE_BYTES, MAX_RATIO, Member, damaged, members
-from volflow.ingest.delimited import open_delimited
 from volflow.ingest.findings import listed
-from volflow.ingest.structure import Structure, Table, classify, find_structure
+from volflow.ingest.table.delimited import open_delimited
+from volflow.ingest.table.structure import Structure, Table, classify, find_structure
+from volflow.ingest.unpack.containers import FREE_BYTES, MAX_RATIO, Member, damaged, members
 
 _CHUNK_ROWS = 500_000
 _SAMPLE_ROWS = 2000

@@ -7,11 +7,11 @@ import polars as pl
 from volflow.config.models.own import External
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
-from volflow.ingest.columns import locate
-from volflow.ingest.numbers import decimal_mark, is_missing, parse_numbers
-from volflow.ingest.stamps import detect_style
-from volflow.ingest.structure import Table
-from volflow.ingest.tables import open_tables
+from volflow.ingest.columns.roles import locate
+from volflow.ingest.columns.stamps import detect_style
+from volflow.ingest.spelling.numbers import decimal_mark, is_missing, parse_numbers
+from volflow.ingest.table.formats import open_tables
+from volflow.ingest.table.structure import Table
 
 _TYPES = {"origin": pl.Date, "date": pl.Date, "horizon": pl.Float64, "forecast": pl.Float64}
 

@@ -10,10 +10,10 @@ from itertools import islice
 import polars as pl
 
 from volflow.errors import VolflowError
-from volflow.ingest import text
-from volflow.ingest.containers import Member
-from volflow.ingest.structure import Row, Table, as_frame, classify, find_structure
-from volflow.ingest.vocabulary import is_known
+from volflow.ingest.spelling.vocabulary import is_known
+from volflow.ingest.table.structure import Row, Table, as_frame, classify, find_structure
+from volflow.ingest.unpack import text
+from volflow.ingest.unpack.containers import Member
 
 BLOCK_BYTES = 1 << 24
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 18, 2000

@@ -19,13 +19,13 @@ from volflow.config.sources import (
 )
 from volflow.config.vendors import VENDORS, Vendor
 from volflow.errors import VolflowError
-from volflow.ingest import stamp_grammar
-from volflow.ingest.columns import STAMP_ROLES, TEXT_ROLES, assign_roles, find_vendor, locate
+from volflow.ingest.columns.roles import STAMP_ROLES, TEXT_ROLES, assign_roles, find_vendor, locate
+from volflow.ingest.columns.stamps import StampStyle, date_in, detect_style
 from volflow.ingest.findings import Findings
-from volflow.ingest.numbers import decimal_mark, is_missing, parse_numbers
-from volflow.ingest.stamps import StampStyle, date_in, detect_style
-from volflow.ingest.structure import Table
-from volflow.ingest.tables import open_tables
+from volflow.ingest.spelling import stamp_grammar
+from volflow.ingest.spelling.numbers import decimal_mark, is_missing, parse_numbers
+from volflow.ingest.table.formats import open_tables
+from volflow.ingest.table.structure import Table
 
 _SCALED = (*PRICES, "adjusted_close", "price", "bid", "ask", "value", "strike")
 _ZONE_WORDS = {"utc": "UTC", "gmt": "UTC", "cet": "CET", "eet": "EET", "et": "America/New_York"}

@@ -16,14 +16,14 @@ from pydantic import ValidationError
 
 from volflow.config.sources import INTRADAY_KINDS, Kind, Source
 from volflow.errors import VolflowError
+from volflow.ingest.ambiguity import AmbiguousDates, NeedsHint
 from volflow.ingest.findings import listed
-from volflow.ingest.manifest import Ingested as Ingested
-from volflow.ingest.manifest import ParsedFile, Part
-from volflow.ingest.problems import AmbiguousDates, NeedsHint
-from volflow.ingest.reader import understand
-from volflow.ingest.tables import open_tables
-from volflow.ingest.tidy import tidy_rows
-from volflow.ingest.vocabulary import plain
+from volflow.ingest.rows.reader import understand
+from volflow.ingest.rows.tidy import tidy_rows
+from volflow.ingest.spelling.vocabulary import plain
+from volflow.ingest.store.manifest import Ingested as Ingested
+from volflow.ingest.store.manifest import ParsedFile, Part
+from volflow.ingest.table.formats import open_tables
 from volflow.storage import parquet_metadata, write_text
 
 log = logging.getLogger("volflow")

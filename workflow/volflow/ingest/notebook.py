@@ -10,9 +10,9 @@ import polars as pl
 from volflow.config.problems import validated
 from volflow.config.sources import Kind, Source
 from volflow.errors import VolflowError, suggest
-from volflow.ingest.days import adjusted, one_per_day
-from volflow.ingest.kinds import guess_kind
-from volflow.ingest.parts import ingest
+from volflow.ingest.rows.days import adjusted, one_per_day
+from volflow.ingest.rows.kinds import guess_kind
+from volflow.ingest.store.parts import ingest
 
 
 def read_file(path: str | Path, kind: Kind | None = None, **hints: Any) -> pl.DataFrame:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from volflow.config.sources import VARIANCES, Source, measure_of
-from volflow.ingest.days import LONGEST_BREAK, consistent_range
 from volflow.ingest.findings import listed
+from volflow.ingest.rows.days import LONGEST_BREAK, consistent_range
 
 _SPLITS = (1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)
 

@@ -7,11 +7,11 @@ import polars as pl
 from volflow.config.sources import PRICES, REALISED, ROLES, SHARED_ROLES, Kind, Source, measure_of
 from volflow.config.vendors import VENDORS, Vendor
 from volflow.errors import VolflowError, suggest
+from volflow.ingest.ambiguity import NeedsHint
+from volflow.ingest.columns.stamps import count_form
 from volflow.ingest.findings import listed
-from volflow.ingest.problems import NeedsHint
-from volflow.ingest.stamps import count_form
-from volflow.ingest.structure import Table, classify
-from volflow.ingest.vocabulary import NAMES, is_known, plain, spellings
+from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain, spellings
+from volflow.ingest.table.structure import Table, classify
 
 TEXT_ROLES = ("symbol", "exchange", "condition", "contract", "suspicious", "type")
 STAMP_ROLES = ("date", "time", "year", "month", "day", "expiry")

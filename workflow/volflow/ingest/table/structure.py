@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from volflow.ingest import stamp_grammar
-from volflow.ingest.numbers import MISSING, is_number
-from volflow.ingest.vocabulary import NAMES, is_known, plain
+from volflow.ingest.spelling import stamp_grammar
+from volflow.ingest.spelling.numbers import MISSING, is_number
+from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain
 
 Row = Sequence[str]
 _CLOCK = re.compile(r"(?i)(1899-12-3[01] )?\d{1,2}:\d\d(:\d\d([.,:]\d+)?)?( ?[ap]m)?")

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from volflow.ingest.problems import NeedsHint
+from volflow.ingest.ambiguity import NeedsHint
 
 _BLANKS = (
     "|.|..|-|--|---|\u2013|\u2014|?|na|n/a|n.a.|n.a|nan|-nan|nat|nd|n/d|null|none|nil|missing|\\n|"

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from volflow.errors import VolflowError
-from volflow.ingest import stamp_grammar as grammar
-from volflow.ingest.problems import AmbiguousDates
-from volflow.ingest.stamp_grammar import Order
+from volflow.ingest.ambiguity import AmbiguousDates
+from volflow.ingest.spelling import stamp_grammar as grammar
+from volflow.ingest.spelling.stamp_grammar import Order
 
 _LOCAL = pl.Datetime("us")
 _COUNTS = ("epoch", "excel", "ms_of_day")

@@ -8,11 +8,11 @@ import polars as pl
 from volflow.config.sources import Kind, Source
 from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
-from volflow.ingest.columns import by_name, find_vendor
-from volflow.ingest.problems import NeedsHint
-from volflow.ingest.reader import understand
-from volflow.ingest.structure import Table
-from volflow.ingest.tables import open_tables
+from volflow.ingest.ambiguity import NeedsHint
+from volflow.ingest.columns.roles import by_name, find_vendor
+from volflow.ingest.rows.reader import understand
+from volflow.ingest.table.formats import open_tables
+from volflow.ingest.table.structure import Table
 
 
 def guess_kind(path: Path, source: Source) -> Kind:

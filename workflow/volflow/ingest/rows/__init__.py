@@ -1,0 +1,1 @@
+"""Step 4: cells to tidy rows, with our names, real dates and numbers."""

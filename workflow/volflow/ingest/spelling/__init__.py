@@ -1,0 +1,1 @@
+"""How numbers, dates and column names are written."""

@@ -1,0 +1,1 @@
+"""Step 2: lines or sheets to a grid of named cells."""
