@@ -9,8 +9,8 @@ from volflow import VolflowError, compare_forecasts, run_backtest, storage
 from volflow.config.kinds import KINDS
 from volflow.config.studies import Scoring
 from volflow.config.windows import Rolling
+from volflow.evaluate.aligned import Candidate, align
 from volflow.evaluate.losses import qlike, summary_losses
-from volflow.evaluate.race import Entrant, line_up
 from volflow.layout import Layout
 from volflow.stages import compare, forecast, index, report
 
@@ -51,14 +51,17 @@ def test_qlike_with_a_zero_outcome_keeps_every_difference():
 
 def test_models_are_scored_on_common_dates_and_rescaled_by_their_own_window():
     gappy = MADE["naive"].with_columns(pl.when(pl.int_range(pl.len()) >= 10).then("forecast"))
-    entrants = {"mean": Entrant(MADE["mean"], "rv"), "gappy": Entrant(gappy, "squared_return")}
-    race = line_up(DAILY, entrants, Scoring(proxy="squared_return"), 1, open_to_close=["rv"])
-    assert (len(race.dates), race.dropped, race.rescaled) == (340, 10, ("mean",))
+    candidates = {
+        "mean": Candidate(MADE["mean"], "rv"),
+        "gappy": Candidate(gappy, "squared_return"),
+    }
+    aligned = align(DAILY, candidates, Scoring(proxy="squared_return"), 1, open_to_close=["rv"])
+    assert (len(aligned.dates), aligned.dropped, aligned.rescaled) == (340, 10, ("mean",))
     # The window's mean of rv, times the ratio of the means, is its mean squared return.
     np.testing.assert_allclose(
-        race.forecasts["mean"], DAILY["squared_return"].rolling_mean(50)[59:-1]
+        aligned.forecasts["mean"], DAILY["squared_return"].rolling_mean(50)[59:-1]
     )
-    np.testing.assert_array_equal(race.outcome, DAILY["squared_return"][60:])
+    np.testing.assert_array_equal(aligned.outcome, DAILY["squared_return"][60:])
 
 
 def test_tables_agree_with_each_other():

@@ -7,8 +7,8 @@ from scipy import integrate, stats
 from tests.simulated import garch_returns, returns_table
 from volflow import run_backtest
 from volflow.config.studies import Risk
+from volflow.evaluate.aligned import Candidate
 from volflow.evaluate.coverage import coverage_tests, fz0
-from volflow.evaluate.race import Entrant
 from volflow.evaluate.risk import risk_tables
 from volflow.evaluate.tails import from_density
 
@@ -66,7 +66,7 @@ def backtest(returns, method):
     daily = returns_table(returns)
     made = run_backtest(daily, {"kind": "ewma"}, {"kind": "expanding", "length": 100}).forecasts
     return risk_tables(
-        daily, {"m": Entrant(made, "squared_return")}, Risk(levels=[0.01], method=method), ()
+        daily, {"m": Candidate(made, "squared_return")}, Risk(levels=[0.01], method=method), ()
     )
 
 

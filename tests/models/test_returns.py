@@ -8,7 +8,7 @@ from tests.simulated import market, returns_table
 from volflow import VolflowError, cache, run_backtest
 from volflow.config.models.returns import BestLinear
 from volflow.models.returns import pool
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 FIXED = {"kind": "fixed", "length": 500}
 RNG = np.random.default_rng(0)
@@ -20,7 +20,7 @@ BARS = {"return": R, "close": CLOSE, "high": CLOSE + 2, "low": CLOSE - 0.5}
 def latest_predictions(**options):
     settings, window = (
         BestLinear(**options),
-        Windows(BARS, np.array([0]), np.array([200]), np.array([0])),
+        Samples(BARS, np.array([0]), np.array([200]), np.array([0])),
     )
     found = pool.ranked(settings, window)
     values = pool.at_origins(settings, pool.leaders(found, 470), window)[0] * found["scale"]
@@ -101,7 +101,7 @@ def test_a_window_too_long_for_the_kernel_is_refused():
 
 def test_no_member_of_the_pool_looks_ahead():
     settings = BestLinear(max_order=3)
-    windows = Windows(BARS, np.array([0, 0]), np.array([200, 150]), np.array([0, 0]))
+    windows = Samples(BARS, np.array([0, 0]), np.array([200, 150]), np.array([0, 0]))
     held = pool.leaders(pool.ranked(settings, windows.take(np.array([0]))), 470)
     held = {name: np.repeat(values, 2, axis=0) for name, values in held.items()}
     whole, shorter = (pool.predictions(settings, held, windows, index) for index in (0, 1))

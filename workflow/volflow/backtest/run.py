@@ -19,7 +19,7 @@ from volflow.errors import VolflowError
 from volflow.models.shared.assembly import Assembler, Backtest, Materials
 from volflow.models.shared.protocol import Model, Status
 from volflow.models.shared.rows import model_rows
-from volflow.models.shared.windows import MAX_ROWS, MAX_WINDOWS, Windows
+from volflow.models.shared.samples import MAX_ROWS, MAX_SAMPLES, Samples
 
 
 def run(
@@ -53,7 +53,7 @@ def run(
             fits = fit_once(model, settings, training.take(batch), steps)
             fit_tables.append(fit_rows(batch, fits))
             (served,) = np.isin(plan.fit, batch[fits.status != Status.FAILED]).nonzero()
-            for origins in _batches(served, history.lengths, MAX_WINDOWS):
+            for origins in _batches(served, history.lengths, MAX_SAMPLES):
                 own = fits.take(np.searchsorted(batch, plan.fit[origins]))
                 made = model.forecast(settings, own, history.take(origins), steps)
                 forecast_tables.append(forecast_rows(origins, own, made, window))
@@ -88,8 +88,8 @@ def fit_shard(
 class _LaidOut(NamedTuple):
     dates: Dates
     plan: Schedule
-    training: Windows  # one per fit
-    history: Windows  # one per origin
+    training: Samples  # one per fit
+    history: Samples  # one per origin
     fittable: Ints
 
 
@@ -99,8 +99,8 @@ def _lay_out(daily: pl.DataFrame, settings: ModelSettings, window: Window, seed:
     plan = schedule(window, dates, settings.lags)
     columns = {column.name: column.to_physical().cast(pl.Float64).to_numpy() for column in rows}
     seeds = _seeds(seed, dates[plan.start], dates[plan.stop - 1])
-    training = Windows(columns, plan.start, plan.stop, seeds)
-    history = Windows(columns, plan.start[plan.fit], plan.origin + 1, seeds[plan.fit])
+    training = Samples(columns, plan.start, plan.stop, seeds)
+    history = Samples(columns, plan.start[plan.fit], plan.origin + 1, seeds[plan.fit])
     (fittable,) = (training.lengths >= settings.min_rows).nonzero()
     if not len(fittable):
         raise VolflowError(
@@ -132,7 +132,7 @@ def _seeds(seed: int, first: Dates, last: Dates) -> Ints:
 
 def _batches(members: Ints, lengths: Ints, most: int | None) -> Iterator[Ints]:
     while len(members):
-        fitting = np.cumsum(lengths[members[: most or MAX_WINDOWS]]) <= MAX_ROWS
+        fitting = np.cumsum(lengths[members[: most or MAX_SAMPLES]]) <= MAX_ROWS
         count = max(1, int(fitting.sum()))
         yield members[:count]
         members = members[count:]

@@ -1,4 +1,4 @@
-"""From a race to its tables."""
+"""From aligned forecasts to their tables."""
 
 from collections.abc import Iterator
 from itertools import combinations, permutations
@@ -9,15 +9,15 @@ import polars as pl
 from volflow.arrays import Floats
 from volflow.config.studies import Scoring
 from volflow.evaluate import pairwise, regressions
+from volflow.evaluate.aligned import Aligned
 from volflow.evaluate.losses import daily_losses, on_scale, summary_losses
-from volflow.evaluate.pairwise import Verdict
-from volflow.evaluate.race import Race
+from volflow.evaluate.pairwise import TestResult
 from volflow.inference.bootstrap import FEWEST_DAYS
 from volflow.inference.mcs import confidence_set
 from volflow.inference.superiority import superiority
 
 DailyLosses = dict[str, dict[str, Floats]]  # by loss, then by model
-TestRow = tuple[str, str | None, str | None, str | None, Verdict]
+TestRow = tuple[str, str | None, str | None, str | None, TestResult]
 
 _TEXT, _NUMBER = pl.String(), pl.Float64()
 _LOSSES = pl.Schema({"model": _TEXT, "loss": _TEXT, "value": _NUMBER, "n": pl.Int64()})
@@ -33,37 +33,37 @@ _REGRESSIONS = pl.Schema(
 )
 
 
-def compare(race: Race, scoring: Scoring, seed: int) -> dict[str, pl.DataFrame]:
+def compare(aligned: Aligned, scoring: Scoring, seed: int) -> dict[str, pl.DataFrame]:
     """Return each table under the name of its file."""
     daily: DailyLosses = {}
-    for model, forecast in race.forecasts.items():
+    for model, forecast in aligned.forecasts.items():
         for loss, values in daily_losses(
-            forecast, race.outcome, scoring.scale, race.signed
+            forecast, aligned.outcome, scoring.scale, aligned.signed
         ).items():
             daily.setdefault(loss, {})[model] = values
-    fitted, regression_tests = _regressions(race, scoring)
+    fitted, regression_tests = _regressions(aligned, scoring)
     tests = [
-        *_pair_tests(daily, race.horizon),
+        *_pair_tests(daily, aligned.horizon),
         *_superiority_tests(daily, scoring, seed),
-        *_single_tests(race, scoring),
+        *_single_tests(aligned, scoring),
         *regression_tests,
     ]
     return {
-        "losses": _with_change(_losses(race, scoring, slice(None)), scoring, "loss"),
-        "losses_by_year": _by_year(race, scoring, daily),
+        "losses": _with_change(_losses(aligned, scoring, slice(None)), scoring, "loss"),
+        "losses_by_year": _by_year(aligned, scoring, daily),
         "tests": pl.DataFrame([(*row[:4], *row[4]) for row in tests], _TESTS, orient="row"),
         "mcs": _confidence_sets(daily, scoring, seed),
         "regressions": fitted,
     }
 
 
-def _losses(race: Race, scoring: Scoring, days: slice) -> pl.DataFrame:
-    outcome = race.outcome[days]
+def _losses(aligned: Aligned, scoring: Scoring, days: slice) -> pl.DataFrame:
+    outcome = aligned.outcome[days]
     rows = [
         (model, loss, value, len(outcome))
-        for model, forecast in race.forecasts.items()
+        for model, forecast in aligned.forecasts.items()
         for loss, value in summary_losses(
-            forecast[days], outcome, scoring.scale, race.signed
+            forecast[days], outcome, scoring.scale, aligned.signed
         ).items()
     ]
     return pl.DataFrame(rows, _LOSSES, orient="row").fill_nan(None)
@@ -76,18 +76,18 @@ def _with_change(losses: pl.DataFrame, scoring: Scoring, *keys: str) -> pl.DataF
     )
 
 
-def _by_year(race: Race, scoring: Scoring, daily: DailyLosses) -> pl.DataFrame:
-    years, starts = np.unique(race.dates.dt.year().to_numpy(), return_index=True)
+def _by_year(aligned: Aligned, scoring: Scoring, daily: DailyLosses) -> pl.DataFrame:
+    years, starts = np.unique(aligned.dates.dt.year().to_numpy(), return_index=True)
     parts = [_LOSSES.to_frame().with_columns(year=pl.lit(0), dm_p_value=pl.lit(0.0))]
     for year, start, stop in zip(years.tolist(), starts, [*starts[1:], None], strict=False):
-        table, p_values = _losses(race, scoring, slice(start, stop)), []
+        table, p_values = _losses(aligned, scoring, slice(start, stop)), []
         for model, loss in table["model", "loss"].rows():
-            own, verdict = daily.get(loss, {}), Verdict()
+            own, result = daily.get(loss, {}), TestResult()
             if (base := own.get(str(scoring.benchmark))) is not None:
                 gap = own[model][start:stop] - base[start:stop]
-                if not pairwise.untestable(gap, race.horizon):
-                    verdict = pairwise.dm(gap, race.horizon)
-            p_values.append(verdict.p_value)
+                if not pairwise.untestable(gap, aligned.horizon):
+                    result = pairwise.dm(gap, aligned.horizon)
+            p_values.append(result.p_value)
         parts.append(table.with_columns(year=year, dm_p_value=pl.Series(p_values, dtype=_NUMBER)))
     return _with_change(pl.concat(parts), scoring, "loss", "year").select(
         "year", pl.exclude("year")
@@ -100,11 +100,11 @@ def _pair_tests(daily: DailyLosses, horizon: int) -> Iterator[TestRow]:
             difference = by_model[first] - by_model[second]
             reason = pairwise.untestable(difference, horizon)
             for test in pairwise.TESTS:
-                verdict = Verdict(reason=reason) if reason else test(difference, horizon)
-                yield test.__name__, loss, first, second, verdict
-                if test in pairwise.SIGNED_TESTS and verdict.statistic:
-                    verdict = verdict._replace(statistic=-verdict.statistic)
-                yield test.__name__, loss, second, first, verdict
+                result = TestResult(reason=reason) if reason else test(difference, horizon)
+                yield test.__name__, loss, first, second, result
+                if test in pairwise.SIGNED_TESTS and result.statistic:
+                    result = result._replace(statistic=-result.statistic)
+                yield test.__name__, loss, second, first, result
 
 
 def _defined(by_model: dict[str, Floats]) -> dict[str, Floats]:
@@ -122,45 +122,47 @@ def _superiority_tests(daily: DailyLosses, scoring: Scoring, seed: int) -> Itera
                 each.tolist() for each in superiority(gains, scoring.resamples, seed)
             )
             found = {
-                m: Verdict(t, p)
+                m: TestResult(t, p)
                 for m, t, p in zip(rivals, statistics, p_values, strict=True)
                 if not np.isnan(t)
             }
-        nothing = Verdict(reason="too few dates, or losses that are undefined or identical")
+        nothing = TestResult(reason="too few dates, or losses that are undefined or identical")
         for model in (each for each in by_model if each != benchmark):
             yield "stepm", loss, model, benchmark, found.get(model, nothing)
-        best = max(found.values(), key=lambda verdict: verdict.statistic or 0.0, default=nothing)
+        best = max(found.values(), key=lambda result: result.statistic or 0.0, default=nothing)
         yield (
             "spa",
             loss,
             None,
             benchmark,
-            best if len(by_model) > 1 else Verdict(reason="only one model"),
+            best if len(by_model) > 1 else TestResult(reason="only one model"),
         )
 
 
-def _single_tests(race: Race, scoring: Scoring) -> Iterator[TestRow]:
-    outcome, horizon = on_scale(race.outcome, scoring.scale), race.horizon
-    forecasts = {model: on_scale(values, scoring.scale) for model, values in race.forecasts.items()}
+def _single_tests(aligned: Aligned, scoring: Scoring) -> Iterator[TestRow]:
+    outcome, horizon = on_scale(aligned.outcome, scoring.scale), aligned.horizon
+    forecasts = {
+        model: on_scale(values, scoring.scale) for model, values in aligned.forecasts.items()
+    }
     for model, forecast in forecasts.items():
         if scoring.benchmark in forecasts and model != scoring.benchmark:
-            verdict = pairwise.clark_west(
+            result = pairwise.clark_west(
                 outcome, forecast, forecasts[str(scoring.benchmark)], horizon
             )
-            yield "cw", "mse", model, scoring.benchmark, verdict
-        if race.signed:
+            yield "cw", "mse", model, scoring.benchmark, result
+        if aligned.signed:
             pair = outcome, forecast
         else:  # the direction of a variance is that of its change since the origin
             pair = outcome[horizon:] - outcome[:-horizon], forecast[horizon:] - outcome[:-horizon]
         yield "pt", None, model, None, pairwise.pesaran_timmermann(*pair)
 
 
-def _regressions(race: Race, scoring: Scoring) -> tuple[pl.DataFrame, list[TestRow]]:
-    outcome = on_scale(race.outcome, scoring.scale)
+def _regressions(aligned: Aligned, scoring: Scoring) -> tuple[pl.DataFrame, list[TestRow]]:
+    outcome = on_scale(aligned.outcome, scoring.scale)
     rows, tests = [], list[TestRow]()
-    for models in (*permutations(race.forecasts, 1), *permutations(race.forecasts, 2)):
-        forecasts = [on_scale(race.forecasts[model], scoring.scale) for model in models]
-        fit = regressions.regress(outcome, forecasts, race.horizon)
+    for models in (*permutations(aligned.forecasts, 1), *permutations(aligned.forecasts, 2)):
+        forecasts = [on_scale(aligned.forecasts[model], scoring.scale) for model in models]
+        fit = regressions.regress(outcome, forecasts, aligned.horizon)
         model, against = (*models, None)[:2]
         name, test = (
             ("encompassing", regressions.encompassing)
@@ -168,7 +170,13 @@ def _regressions(race: Race, scoring: Scoring) -> tuple[pl.DataFrame, list[TestR
             else ("mz", regressions.mincer_zarnowitz)
         )
         tests.append(
-            (name, None, model, against, Verdict(reason=fit) if isinstance(fit, str) else test(fit))
+            (
+                name,
+                None,
+                model,
+                against,
+                TestResult(reason=fit) if isinstance(fit, str) else test(fit),
+            )
         )
         if not isinstance(fit, str):
             row = {"test": name, "model": model, "against": against, "r_squared": fit.r_squared}

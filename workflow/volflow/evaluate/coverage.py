@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from volflow.arrays import Bools, Floats
-from volflow.evaluate.pairwise import Verdict, chi_squared
+from volflow.evaluate.pairwise import TestResult, chi_squared
 
 _DQ_LAGS = 4
 
@@ -16,7 +16,7 @@ def _loglik(hits: Bools, chance: float | None = None) -> float:
     return float(xlogy(count, chance) + xlogy(len(hits) - count, 1 - chance))
 
 
-def coverage_tests(returns: Floats, at_risk: Floats, level: float) -> dict[str, Verdict]:
+def coverage_tests(returns: Floats, at_risk: Floats, level: float) -> dict[str, TestResult]:
     """Kupiec's test of the rate, Christoffersen's of independence and of both, and the DQ test."""
     hits = returns < at_risk
     rate = 2 * (_loglik(hits) - _loglik(hits, level))
@@ -30,10 +30,10 @@ def coverage_tests(returns: Floats, at_risk: Floats, level: float) -> dict[str, 
     }
 
 
-def _dynamic_quantile(hits: Floats, at_risk: Floats, level: float) -> Verdict:
+def _dynamic_quantile(hits: Floats, at_risk: Floats, level: float) -> TestResult:
     """Regress breaches on a constant, the VaR and four lags. Degrees of freedom are their rank."""
     if len(hits) <= 3 * _DQ_LAGS:
-        return Verdict(reason="too few dates")
+        return TestResult(reason="too few dates")
     lags = [hits[_DQ_LAGS - lag : -lag] for lag in range(1, _DQ_LAGS + 1)]
     later = hits[_DQ_LAGS:]
     x = np.column_stack(

@@ -8,8 +8,8 @@ import polars as pl
 from volflow.config.problems import validated
 from volflow.config.studies import Scoring
 from volflow.errors import VolflowError, suggest
+from volflow.evaluate.aligned import Candidate, align
 from volflow.evaluate.compare import compare
-from volflow.evaluate.race import Entrant, line_up
 
 
 def compare_forecasts(
@@ -41,5 +41,5 @@ def compare_forecasts(
             raise VolflowError(
                 f"'{name}' must be a polars DataFrame with date, horizon and forecast."
             )
-    entrants = {name: Entrant(table, proxy) for name, table in forecasts.items()}
-    return compare(line_up(daily, entrants, scoring, horizon), scoring, seed)
+    candidates = {name: Candidate(table, proxy) for name, table in forecasts.items()}
+    return compare(align(daily, candidates, scoring, horizon), scoring, seed)

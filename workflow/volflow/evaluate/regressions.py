@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volflow.arrays import Floats
-from volflow.evaluate.pairwise import Verdict, chi_squared, long_run, two_sided
+from volflow.evaluate.pairwise import TestResult, chi_squared, long_run, two_sided
 
 
 class Regression(NamedTuple):
@@ -39,13 +39,13 @@ def regress(outcome: Floats, forecasts: list[Floats], horizon: int) -> Regressio
     return Regression(coefficients / size, covariance / np.outer(size, size), r_squared)
 
 
-def mincer_zarnowitz(fit: Regression) -> Verdict:
+def mincer_zarnowitz(fit: Regression) -> TestResult:
     """The Wald test of an unbiased forecast: a constant of 0 and a slope of 1."""
     gap = (fit.coefficients - [0, 1]) / fit.errors
     correlation = fit.covariance / np.outer(fit.errors, fit.errors)
     return chi_squared(float(gap @ np.linalg.pinv(correlation) @ gap), 2)
 
 
-def encompassing(fit: Regression) -> Verdict:
+def encompassing(fit: Regression) -> TestResult:
     """The t-test that the first forecast adds nothing to the second."""
     return two_sided(fit.coefficients[1] / fit.errors[1])

@@ -7,8 +7,8 @@ import polars as pl
 
 from volflow.config.studies import Risk
 from volflow.evaluate import tails
+from volflow.evaluate.aligned import Candidate, on_hours_of
 from volflow.evaluate.coverage import coverage_tests, fz0
-from volflow.evaluate.race import Entrant, on_hours_of
 
 _TESTS = ("kupiec", "independence", "conditional_coverage", "dq")
 _FORECASTS = pl.Schema(
@@ -23,14 +23,14 @@ _SUMMARY = pl.Schema(
 
 def risk_tables(
     daily: pl.DataFrame,
-    entrants: Mapping[str, Entrant],
+    candidates: Mapping[str, Candidate],
     risk: Risk | None,
     open_to_close: Collection[str],
 ) -> dict[str, pl.DataFrame]:
     """Return each day's figures, and their backtests on the days that all models have."""
     parts = [
-        _forecasts(daily, entrant, risk, open_to_close).with_columns(model=pl.lit(name))
-        for name, entrant in entrants.items()
+        _forecasts(daily, candidate, risk, open_to_close).with_columns(model=pl.lit(name))
+        for name, candidate in candidates.items()
         if risk
     ]
     forecasts = pl.concat([_FORECASTS.to_frame(), *parts], how="diagonal").drop_nulls(
@@ -55,10 +55,10 @@ def risk_tables(
 
 
 def _forecasts(
-    daily: pl.DataFrame, entrant: Entrant, risk: Risk, open_to_close: Collection[str]
+    daily: pl.DataFrame, candidate: Candidate, risk: Risk, open_to_close: Collection[str]
 ) -> pl.DataFrame:
-    own = entrant.forecasts.filter(horizon=1)
-    variance = on_hours_of("squared_return", daily, own, entrant.observed, open_to_close)
+    own = candidate.forecasts.filter(horizon=1)
+    variance = on_hours_of("squared_return", daily, own, candidate.observed, open_to_close)
     own = (
         own.with_columns(deviation=np.sqrt(np.where(variance > 0, variance, np.nan)))
         .filter(pl.col("deviation").is_finite())
@@ -79,7 +79,7 @@ def _forecasts(
             quantile, beyond = tails.from_history(residuals, known, level)
         else:
             quantile, beyond = tails.from_density(
-                entrant.dist, level, own["nu"].to_numpy(), own["skew"].to_numpy()
+                candidate.dist, level, own["nu"].to_numpy(), own["skew"].to_numpy()
             )
         figures = {
             "value_at_risk": mean + deviation * quantile,

@@ -8,7 +8,7 @@ import polars as pl
 
 from volflow import storage
 from volflow.config.studies import Scoring
-from volflow.evaluate.race import Race
+from volflow.evaluate.aligned import Aligned
 from volflow.layout import Layout
 
 MOST_DRAWN = 12
@@ -16,7 +16,7 @@ _NAMES = ("asset", "window", "model", "against", "loss", "test", "reason")
 
 
 @dataclass(frozen=True)
-class Heat:
+class Comparison:
     """One asset, window and horizon of a study."""
 
     asset: str
@@ -24,11 +24,11 @@ class Heat:
     horizon: int
     in_sample: bool
     simulated: bool
-    race: Race
+    aligned: Aligned
 
     @property
     def slug(self) -> str:
-        """For file names. Names hold no plus sign, so no two heats share a slug."""
+        """For file names. Names hold no plus sign, so no two comparisons share a slug."""
         return f"{self.asset}+{self.window}+h{self.horizon}"
 
     @property
@@ -42,7 +42,7 @@ class Heat:
         return f"{self.place}, {self.horizon} day{'s' * (self.horizon > 1)} ahead"
 
     def rows(self, table: pl.DataFrame) -> pl.DataFrame:
-        """This heat's part of one of the study's tables."""
+        """This comparison's part of one of the study's tables."""
         return table.filter(asset=self.asset, window=self.window, horizon=self.horizon)
 
 
@@ -58,18 +58,20 @@ class StudyResults:
         self.models: list[str] = self._about["models"]
         self.scoring = Scoring.model_validate(self._about["scoring"])
         self.seed: int = self._about["seed"]
-        self.assets: list[str] = list(dict.fromkeys(race["asset"] for race in self._about["races"]))
+        self.assets: list[str] = list(
+            dict.fromkeys(each["asset"] for each in self._about["comparisons"])
+        )
 
     @cached_property
-    def heats(self) -> list[Heat]:
+    def comparisons(self) -> list[Comparison]:
         scored = storage.read_parquet(self._scored)
         parts = scored.partition_by("asset", "window", "horizon", as_dict=True)
-        heats = []
-        for facts in self._about["races"]:
+        comparisons = []
+        for facts in self._about["comparisons"]:
             keys = facts["asset"], facts["window"], facts["horizon"]
             by_model = parts.get(keys, scored.clear()).partition_by("model", as_dict=True)
             first = next(iter(by_model.values()), scored.clear())
-            race = Race(
+            aligned = Aligned(
                 facts["horizon"],
                 first["date"],
                 first["outcome"].to_numpy(),
@@ -78,28 +80,28 @@ class StudyResults:
                 tuple(facts["rescaled"]),
                 facts["signed"],
             )
-            heats.append(Heat(*keys, facts["in_sample"], facts["simulated"], race))
-        return heats
+            comparisons.append(Comparison(*keys, facts["in_sample"], facts["simulated"], aligned))
+        return comparisons
 
     @property
-    def scored_heats(self) -> list[Heat]:
-        """The heats in which at least one day could be scored."""
-        return [heat for heat in self.heats if len(heat.race.dates)]
+    def scored_comparisons(self) -> list[Comparison]:
+        """The comparisons in which at least one day could be scored."""
+        return [comparison for comparison in self.comparisons if len(comparison.aligned.dates)]
 
     @property
-    def drawn_heats(self) -> list[Heat]:
-        """The heats that get figures and detailed tables, so that a page stays readable."""
-        return self.scored_heats[:MOST_DRAWN]
+    def drawn_comparisons(self) -> list[Comparison]:
+        """The comparisons that get figures and detailed tables, so that a page stays readable."""
+        return self.scored_comparisons[:MOST_DRAWN]
 
-    def is_drawn(self, heat: Heat) -> bool:
-        return heat.slug in {each.slug for each in self.drawn_heats}
+    def is_drawn(self, comparison: Comparison) -> bool:
+        return comparison.slug in {each.slug for each in self.drawn_comparisons}
 
     @property
-    def first_heats(self) -> list[Heat]:
-        """One heat per asset and window, to draw what does not depend on the horizon."""
-        first: dict[tuple[str, str], Heat] = {}
-        for heat in self.heats:
-            first.setdefault((heat.asset, heat.window), heat)
+    def first_comparisons(self) -> list[Comparison]:
+        """One comparison per asset and window, to draw what does not depend on the horizon."""
+        first: dict[tuple[str, str], Comparison] = {}
+        for comparison in self.comparisons:
+            first.setdefault((comparison.asset, comparison.window), comparison)
         return list(first.values())[:MOST_DRAWN]
 
     @property
@@ -108,9 +110,9 @@ class StudyResults:
         demeaned = "the squared deviation of the return from the window's mean"
         return demeaned if self.scoring.demean else str(self.scoring.proxy)
 
-    def main_loss(self, heat: Heat) -> str:
+    def main_loss(self, comparison: Comparison) -> str:
         """The loss that ranks models: QLIKE, which a noisy proxy does not mislead, or MSE."""
-        return "mse" if heat.race.signed else "qlike"
+        return "mse" if comparison.aligned.signed else "qlike"
 
     def table(self, name: str) -> pl.DataFrame:
         """Read one of the study's CSV files, such as `losses`."""
@@ -128,11 +130,11 @@ class StudyResults:
             self._tables[name] = table.with_columns(pl.col(empty).cast(pl.Float64))
         return self._tables[name]
 
-    def standings(self, heat: Heat) -> pl.DataFrame:
+    def standings(self, comparison: Comparison) -> pl.DataFrame:
         """One row per model, best first, with its p-values against the benchmark."""
-        if heat.slug not in self._standings:
+        if comparison.slug not in self._standings:
             losses, sets, tests = (
-                heat.rows(self.table(name)).filter(loss=self.main_loss(heat))
+                comparison.rows(self.table(name)).filter(loss=self.main_loss(comparison))
                 for name in ("losses", "mcs", "tests")
             )
             table = losses.select("model", "value", ratio=1 + pl.col("change")).join(
@@ -142,8 +144,10 @@ class StudyResults:
                 found = tests.filter(test=test, against=self.scoring.benchmark)
                 found = found.select("model", pl.col("p_value").alias(test))
                 table = table.join(found, on="model", how="left", maintain_order="left")
-            self._standings[heat.slug] = table.sort("value", nulls_last=True, maintain_order=True)
-        return self._standings[heat.slug]
+            self._standings[comparison.slug] = table.sort(
+                "value", nulls_last=True, maintain_order=True
+            )
+        return self._standings[comparison.slug]
 
     def daily(self, asset: str) -> pl.DataFrame:
         return self._read(self.results.daily(asset))
@@ -154,12 +158,14 @@ class StudyResults:
     def asset_label(self, asset: str) -> str:
         return asset + " (simulated)" * bool(self.daily_notes(asset).get("simulated"))
 
-    def fits(self, heat: Heat, model: str) -> pl.DataFrame:
-        return self._read(self.results.fits(heat.asset, model, heat.window))
+    def fits(self, comparison: Comparison, model: str) -> pl.DataFrame:
+        return self._read(self.results.fits(comparison.asset, model, comparison.window))
 
-    def forecasts(self, heat: Heat, model: str) -> pl.DataFrame:
-        return self._read(self.results.forecasts(heat.asset, model, heat.window))
+    def forecasts(self, comparison: Comparison, model: str) -> pl.DataFrame:
+        return self._read(self.results.forecasts(comparison.asset, model, comparison.window))
 
-    def run_notes(self, heat: Heat, model: str) -> dict[str, Any]:
+    def run_notes(self, comparison: Comparison, model: str) -> dict[str, Any]:
         """The settings that the forecasts were made with, under `model` and `window`."""
-        return storage.read_notes(self.results.forecasts(heat.asset, model, heat.window))
+        return storage.read_notes(
+            self.results.forecasts(comparison.asset, model, comparison.window)
+        )

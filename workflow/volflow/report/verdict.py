@@ -1,17 +1,17 @@
-"""Who won a heat, in words."""
+"""Who won a comparison, in words."""
 
 import polars as pl
 
-from volflow.report.study import Heat, StudyResults
+from volflow.report.study import Comparison, StudyResults
 
 _LEVEL = 0.05
 
 
-def verdict(study: StudyResults, heat: Heat) -> str:
-    dates, loss = heat.race.dates, study.main_loss(heat).upper()
+def verdict(study: StudyResults, comparison: Comparison) -> str:
+    dates, loss = comparison.aligned.dates, study.main_loss(comparison).upper()
     if not len(dates):
         return "No day has an outcome and a forecast from every model."
-    table = study.standings(heat)
+    table = study.standings(comparison)
     best = table.row(0, named=True)
     days = f"{len(dates):,} day{'s' * (len(dates) > 1)}"
     span = f"{days} from {dates[0]} to {dates[-1]}, scored against {study.outcome}"

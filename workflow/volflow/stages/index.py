@@ -15,11 +15,11 @@ def run(results: Layout, titles: dict[str, str]) -> None:
 
 
 def _entry(study: StudyResults, title: str) -> dict[str, object]:
-    shown = study.heats[:_MOST_VERDICTS]
+    shown = study.comparisons[:_MOST_VERDICTS]
     return {
         "name": study.name,
         "title": title,
         "cautions": list(study_cautions(study)),
-        "heats": [(h.label, verdict(study, h), list(sample_cautions(h))) for h in shown],
-        "more": len(study.heats) - len(shown),
+        "comparisons": [(h.label, verdict(study, h), list(sample_cautions(h))) for h in shown],
+        "more": len(study.comparisons) - len(shown),
     }

@@ -4,12 +4,12 @@ import numpy as np
 
 from volflow.config.models.baselines import Naive
 from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 
-def fit(settings: Naive, windows: Windows, steps: int) -> Fits:
-    return Fits.ok(len(windows))
+def fit(settings: Naive, samples: Samples, steps: int) -> Fits:
+    return Fits.ok(len(samples))
 
 
-def forecast(settings: Naive, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Naive, fits: Fits, history: Samples, steps: int) -> Forecasts:
     return Forecasts(np.repeat(history.last(settings.observed), steps, axis=1))

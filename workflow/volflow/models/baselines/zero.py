@@ -4,12 +4,12 @@ import numpy as np
 
 from volflow.config.models.baselines import Zero
 from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 
-def fit(settings: Zero, windows: Windows, steps: int) -> Fits:
-    return Fits.ok(len(windows))
+def fit(settings: Zero, samples: Samples, steps: int) -> Fits:
+    return Fits.ok(len(samples))
 
 
-def forecast(settings: Zero, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Zero, fits: Fits, history: Samples, steps: int) -> Forecasts:
     return Forecasts(np.zeros((len(history), steps)))

@@ -17,33 +17,33 @@ from volflow.models.realised import heavy
 from volflow.models.shared.likelihood.errors import sandwich, with_errors
 from volflow.models.shared.likelihood.recursion import BELOW_ONE
 from volflow.models.shared.protocol import Columns, Fits, Forecasts, Status
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.search_inputs import padded_length, rounded
-from volflow.models.shared.windows import Windows
 from volflow.optimise.clusters import centres, gap_statistic
 from volflow.optimise.genetic import Genetic
 from volflow.optimise.krill import KrillHerd
 
 _MOST_RULES = 6  # that the gap statistic tries
-# Windows per compiled call. On a CPU the population alone fills the vector units: wider searches
-# were no faster per window, and could not stop early one by one.
+# Samples per compiled call. On a CPU the population alone fills the vector units: wider searches
+# were no faster per sample, and could not stop early one by one.
 _SEARCH_TILE, _FORECAST_TILE = 1, 32
 _WILD = 10  # times the plain forecast, or that share of it
 _PER_RULE = ("centre", "width", "omega")
 
 
-def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
-    plain = _plain_fit(settings, windows)
+def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
+    plain = _plain_fit(settings, samples)
     held, status = dict(plain.held), plain.status.copy()
     most = _MOST_RULES if settings.rules == "gap" else settings.rules
 
     def blank(*shape: int) -> Floats:
-        return np.full((len(windows), *shape), np.nan)
+        return np.full((len(samples), *shape), np.nan)
 
     columns: dict[str, Any] = {"loglik": blank(), "loglik_plain": plain.columns["loglik"]}
-    columns["rules"] = counts = np.full(len(windows), most)
+    columns["rules"] = counts = np.full(len(samples), most)
     scaled = [
         rounded(r / np.sqrt(level), 28)
-        for r, level in zip(windows.each("return"), held["level"], strict=True)
+        for r, level in zip(samples.each("return"), held["level"], strict=True)
     ]
     (usable,) = (status != Status.FAILED).nonzero()
     if settings.rules == "gap":
@@ -57,19 +57,19 @@ def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
 
     method = Genetic() if settings.optimiser == "ga" else KrillHerd()
     effort = Effort(method, settings.population, settings.generations, settings.polish)
-    for shape, group in _groups(settings, counts, windows.lengths, usable):
+    for shape, group in _groups(settings, counts, samples.lengths, usable):
         # One rule with one lag of each kind is the plain model, whose peak is known already.
         searching = shape[:3] != (1, 1, 1)
         for name in ("omega", "alpha", "beta") if searching else ():
             held[name][group] = rounded(held[name][group], 16)
         own = {name: values[group] for name, values in held.items()}
-        limits, series = _limits(own), _series(settings, windows.take(group), own)
+        limits, series = _limits(own), _series(settings, samples.take(group), own)
         if searching:
             series = jax.tree.map(lambda x: rounded(x, 28) if x.dtype == float else x, series)
         start = np.array([centres(scaled[i], shape.rules) for i in group])
         search = partial(search_tile, shape, effort if searching else Effort(method, 2, 0, False))
         genes = _plain_genes(shape, limits, own, start)
-        found = _in_tiles(search, _SEARCH_TILE, limits, series, genes, windows.seeds[group])
+        found = _in_tiles(search, _SEARCH_TILE, limits, series, genes, samples.seeds[group])
         order = _by_centre(shape, found.genes)
         point = np.take_along_axis(found.genes, order, axis=1)
         free = (found.genes > 0) & (found.genes < 1)
@@ -83,7 +83,7 @@ def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
             partial(_published, shape, own), point.T, covariance
         ).items():
             columns[name][group] = values
-        units = windows.lengths[group] * np.log(own["level"]) / 2
+        units = samples.lengths[group] * np.log(own["level"]) / 2
         columns["loglik"][group] = -found.cost - units
         columns["convergence"][group, : found.history.shape[1]] = -found.history - units[:, None]
         held["genes"][group, : point.shape[1]] = point
@@ -91,7 +91,7 @@ def fit(settings: Fuzzy, windows: Windows, steps: int) -> Fits:
     return Fits(status, columns, held)
 
 
-def forecast(settings: Fuzzy, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Fuzzy, fits: Fits, history: Samples, steps: int) -> Forecasts:
     value, plain = np.empty((2, len(history), 1))
     for shape, group in _groups(
         settings, fits.columns["rules"], history.lengths, np.arange(len(history))
@@ -108,16 +108,16 @@ def forecast(settings: Fuzzy, fits: Fits, history: Windows, steps: int) -> Forec
     return Forecasts(np.where(wild, plain, value), wild)
 
 
-def _plain_fit(settings: Fuzzy, windows: Windows) -> Fits:
+def _plain_fit(settings: Fuzzy, samples: Samples) -> Fits:
     """Fit the nested model. Hold its parameters and first variance, scaled as in `rules`."""
     if isinstance(settings, FuzzyHeavy):
-        held = heavy.scales(settings, windows)
-        fits = heavy.fit_equation(heavy.RETURNS, settings, windows, held)
+        held = heavy.scales(settings, samples)
+        fits = heavy.fit_equation(heavy.RETURNS, settings, samples, held)
         level, shock_level, first = held["level"], held["level_rm"], held["first"]
     else:
-        fits = garch.fit(Garch(mean="zero"), windows, 1)
+        fits = garch.fit(Garch(mean="zero"), samples, 1)
         level = shock_level = fits.held["scale"] ** 2
-        first = np.ones(len(windows))
+        first = np.ones(len(samples))
     p = fits.columns
     scaled = {
         "omega": p["omega"] / level,
@@ -138,17 +138,17 @@ def _shape(settings: Fuzzy, rules: int) -> Shape:
 def _groups(
     settings: Fuzzy, counts: Ints, lengths: Ints, members: Ints
 ) -> Iterator[tuple[Shape, Ints]]:
-    """Yield the windows that share compiled code."""
+    """Yield the samples that share compiled code."""
     keys = np.stack([counts, padded_length(lengths)], axis=1)[members]
     for key in np.unique(keys, axis=0):
         yield _shape(settings, int(key[0])), members[(keys == key).all(axis=1)]
 
 
-def _series(settings: Fuzzy, windows: Windows, held: Columns) -> Series:
+def _series(settings: Fuzzy, samples: Samples, held: Columns) -> Series:
     def rows(column: str, scale: Floats) -> Floats:
-        inside = np.arange(padded_length(windows.lengths).max()) < windows.lengths[:, None]
+        inside = np.arange(padded_length(samples.lengths).max()) < samples.lengths[:, None]
         padded = np.zeros(inside.shape)
-        padded[inside] = windows.values(column) / windows.repeat(scale)
+        padded[inside] = samples.values(column) / samples.repeat(scale)
         return padded
 
     returns = rows("return", np.sqrt(held["level"]))
@@ -157,7 +157,7 @@ def _series(settings: Fuzzy, windows: Windows, held: Columns) -> Series:
         if isinstance(settings, FuzzyHeavy)
         else returns**2
     )
-    return Series(returns, shocks, windows.lengths, held["first"])
+    return Series(returns, shocks, samples.lengths, held["first"])
 
 
 def _limits(held: Columns) -> Limits:
@@ -166,7 +166,7 @@ def _limits(held: Columns) -> Limits:
 
 
 def _plain_genes(shape: Shape, limits: Limits, plain: Columns, centres: Floats) -> Floats:
-    """Rules that are all the plain model, at the clusters' centres: (windows, genes)."""
+    """Rules that are all the plain model, at the clusters' centres: (samples, genes)."""
     genes = np.zeros((len(centres), shape.rules, shape.genes))
     genes[:, :, 0] = np.clip((centres / CENTRE_LIMIT + 1) / 2, 0, 1)
     genes[:, :, 1] = (1 - WIDTHS[0]) / (WIDTHS[1] - WIDTHS[0])

@@ -1,10 +1,10 @@
-"""The variance equation of fuzzy GARCH and fuzzy HEAVY-r, for one window and one set of rules.
+"""The variance equation of fuzzy GARCH and fuzzy HEAVY-r, for one sample and one set of rules.
 
     h(t) = sum_l w(l, t) (omega(l) + sum_j alpha(l, j) x(t-j) + sum_i beta(l, i) h(t-i))
 
 x is the squared return or the realised measure, and the weight of rule l is proportional to
 exp(-((r(t-1) - centre(l)) / width(l))^2 / 2). Returns and x are scaled to a mean square and a
-mean of 1. Before the window, r is 0, x is 1 and h is `first`.
+mean of 1. Before the sample, r is 0, x is 1 and h is `first`.
 """
 
 import math
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
 
 
 class Series(NamedTuple):
-    """A window. `returns` and `shocks` are padded with zeros past its last day."""
+    """A sample. `returns` and `shocks` are padded with zeros past its last day."""
 
     returns: Any
     shocks: Any
@@ -48,7 +48,7 @@ class Series(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """Of omega and alpha: wide enough, in each window, to hold the plain model's fit."""
+    """Of omega and alpha: wide enough, in each sample, to hold the plain model's fit."""
 
     least_omega: Any
     most_omega: Any
@@ -112,7 +112,7 @@ def _first_day(shape: Shape, rules: list[Rule], series: Series) -> _Past:
 
 
 def variances(shape: Shape, limits: Limits, series: Series, genes: Array) -> Array:
-    """Return h for every day of the padded window."""
+    """Return h for every day of the padded sample."""
     rules = decode(shape, limits, genes)
 
     def day(past: _Past, today: tuple[Array, Array]) -> tuple[_Past, Array]:

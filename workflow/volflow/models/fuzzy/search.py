@@ -1,4 +1,4 @@
-"""The compiled parts of a fuzzy fit, each vmapped over a tile of windows."""
+"""The compiled parts of a fuzzy fit, each vmapped over a tile of samples."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -95,14 +95,14 @@ def _scores(shape: Shape, limits: Limits, series: Series, genes: Array) -> tuple
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def search_tile(shape: Shape, effort: Effort, *windows: Any) -> Found:
-    found: Found = jax.vmap(partial(_search, shape, effort))(*windows)
+def search_tile(shape: Shape, effort: Effort, *samples: Any) -> Found:
+    found: Found = jax.vmap(partial(_search, shape, effort))(*samples)
     return found
 
 
 @partial(jax.jit, static_argnums=0)
-def forecast_tile(shape: Shape, *windows: Any) -> Array:
+def forecast_tile(shape: Shape, *samples: Any) -> Array:
     def following(limits: Limits, series: Series, genes: Array) -> Array:
         return variances(shape, limits, series, genes)[series.days]
 
-    return jax.vmap(following)(*windows)
+    return jax.vmap(following)(*samples)

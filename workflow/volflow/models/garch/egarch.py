@@ -13,7 +13,7 @@ from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.family import Variance
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, LOG_LIMIT, Bounds, Named, Scalar
 from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)
 _GRID = (  # (alpha, beta)
@@ -81,9 +81,9 @@ def _half_mgf(slope: Floats, p: Named, density: Density) -> Scalar:
     return (mass * growth).sum(axis=1) / (2 * mass.sum(axis=1))
 
 
-def fit(settings: Egarch, windows: Windows, steps: int) -> Fits:
-    return family.fit(EgarchVariance(settings.stationary), settings, windows)
+def fit(settings: Egarch, samples: Samples, steps: int) -> Fits:
+    return family.fit(EgarchVariance(settings.stationary), settings, samples)
 
 
-def forecast(settings: Egarch, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Egarch, fits: Fits, history: Samples, steps: int) -> Forecasts:
     return family.forecast(EgarchVariance(settings.stationary), settings, fits, history, steps)

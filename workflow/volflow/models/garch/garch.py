@@ -9,7 +9,7 @@ from volflow.models.shared.likelihood.family import Variance
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Named, Scalar
 from volflow.models.shared.likelihood.starts import GRID
 from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 
 class GarchVariance(Variance):
@@ -52,9 +52,9 @@ class GarchVariance(Variance):
         }
 
 
-def fit(settings: Garch, windows: Windows, steps: int) -> Fits:
-    return family.fit(GarchVariance(settings.stationary), settings, windows)
+def fit(settings: Garch, samples: Samples, steps: int) -> Fits:
+    return family.fit(GarchVariance(settings.stationary), settings, samples)
 
 
-def forecast(settings: Garch, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Garch, fits: Fits, history: Samples, steps: int) -> Forecasts:
     return family.forecast(GarchVariance(settings.stationary), settings, fits, history, steps)

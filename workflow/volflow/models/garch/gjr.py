@@ -10,7 +10,7 @@ from volflow.models.shared.likelihood.family import Variance
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Named, Scalar
 from volflow.models.shared.likelihood.starts import GRID
 from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 
 class GjrVariance(Variance):
@@ -56,9 +56,9 @@ class GjrVariance(Variance):
         return p["alpha"] + p["gamma"] * density.downside_variance(p) + p["beta"]
 
 
-def fit(settings: Gjr, windows: Windows, steps: int) -> Fits:
-    return family.fit(GjrVariance(settings.stationary), settings, windows)
+def fit(settings: Gjr, samples: Samples, steps: int) -> Fits:
+    return family.fit(GjrVariance(settings.stationary), settings, samples)
 
 
-def forecast(settings: Gjr, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Gjr, fits: Fits, history: Samples, steps: int) -> Forecasts:
     return family.forecast(GjrVariance(settings.stationary), settings, fits, history, steps)

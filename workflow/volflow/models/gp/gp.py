@@ -12,8 +12,8 @@ from volflow.config.features import parse
 from volflow.config.models.gp import Gp
 from volflow.models.shared import features
 from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import latest
-from volflow.models.shared.windows import Windows
 from volflow.optimise.gp.algebra import readable
 from volflow.optimise.gp.breeding import Rules
 from volflow.optimise.gp.expression import Expression, from_json, to_json
@@ -26,21 +26,21 @@ _FALLBACK_ROWS = 22
 _HELD = ("trees", "variance", "low", "high")
 
 
-def fit(settings: Gp, windows: Windows, steps: int) -> Fits:
-    used, missing = features.present(settings, windows)
+def fit(settings: Gp, samples: Samples, steps: int) -> Fits:
+    used, missing = features.present(settings, samples)
     blank: dict[str, Any] = {"formula": "", "best_formula": "", "trees": ""}
     numbers = ("fitness", "length", *(f"use_{text}" for text in used), *_HELD[1:])
     blank |= dict.fromkeys(numbers, np.nan)
     blank["convergence"] = np.full(settings.generations + 1, np.nan)
     if settings.optional_features:
         blank["missing"] = ", ".join(missing)
-    found = [_fit_one(settings, used, windows.take(np.array([i]))) for i in range(len(windows))]
+    found = [_fit_one(settings, used, samples.take(np.array([i]))) for i in range(len(samples))]
     table = {name: np.array([row.get(name, blank[name]) for row in found]) for name in blank}
     held = {name: table.pop(name) for name in _HELD}
     return Fits(np.array([Status.OK if row else Status.FAILED for row in found]), table, held)
 
 
-def forecast(settings: Gp, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Gp, fits: Fits, history: Samples, steps: int) -> Forecasts:
     """A run whose forecast is wild is left out. With none left, a recent mean stands in."""
     x = features.at_origin(features.present(settings, history)[0], history).T
     x = np.where(np.isfinite(x), x, np.nan)
@@ -88,9 +88,9 @@ def _search(settings: Gp) -> Search:
     return Search(*sizes, rules, objective, settings.validation, settings.polish)
 
 
-def _fit_one(settings: Gp, used: list[str], window: Windows) -> dict[str, Any]:
-    """Empty if the window cannot be fitted."""
-    read = latest(window, int(window.lengths[0]))
+def _fit_one(settings: Gp, used: list[str], sample: Samples) -> dict[str, Any]:
+    """Empty if the sample cannot be fitted."""
+    read = latest(sample, int(sample.lengths[0]))
     observed = read(settings.observed)[0]
     x, y = (
         features.design(used, read)[0, :, :-1],
@@ -100,7 +100,7 @@ def _fit_one(settings: Gp, used: list[str], window: Windows) -> dict[str, Any]:
     x, y = x[:, whole], y[whole]
     if len(y) < _MIN_PAIRS or np.ptp(y) == 0:
         return {}
-    seed = int(window.seeds[0])
+    seed = int(sample.seeds[0])
     results = [evolve(x, y, _search(settings), [seed, run]) for run in range(settings.runs)]
     results.sort(key=lambda result: np.float32(result.score))
     if not np.isfinite(results[0].score):

@@ -14,19 +14,19 @@ from volflow.arrays import Floats
 from volflow.config.models.gp import LiqGarch
 from volflow.models.shared.direct import Direct
 from volflow.models.shared.protocol import Fits, Forecasts
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Reader, latest, shifted, tiles
-from volflow.models.shared.windows import Windows
 from volflow.optimise.least_squares import Regressors, Solution, predict, solve
 
 
-def fit(settings: LiqGarch, windows: Windows, steps: int) -> Fits:
-    direct = Direct(len(windows), 1, ("a1", "a2"))
-    inverse = np.empty((len(windows), 2))
-    for which, _, read in tiles(windows):
+def fit(settings: LiqGarch, samples: Samples, steps: int) -> Fits:
+    direct = Direct(len(samples), 1, ("a1", "a2"))
+    inverse = np.empty((len(samples), 2))
+    for which, _, read in tiles(samples):
         x, target = Regressors(_design(settings, read)), read(settings.observed)
         direct.add(which, x, target, partial(_estimate, x))
         inverse[which] = np.diagonal(_estimate(x, shifted(target, -1)).inverse, axis1=1, axis2=2)
-    fits, pairs = direct.fits(), windows.lengths - 1
+    fits, pairs = direct.fits(), samples.lengths - 1
     freedom = np.where(direct.collinear, np.nan, pairs - 3)
     errors = np.sqrt(inverse * direct.variance * (pairs / freedom)[:, None])
     t_a1, t_a2 = (direct.coefficients[:, 0, 1:] / errors).T
@@ -35,7 +35,7 @@ def fit(settings: LiqGarch, windows: Windows, steps: int) -> Fits:
     return Fits(fits.status, columns | {"t_a1": t_a1, "t_a2": t_a2, "f_value": f_value}, fits.held)
 
 
-def forecast(settings: LiqGarch, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: LiqGarch, fits: Fits, history: Samples, steps: int) -> Forecasts:
     """A forecast that is not positive is replaced by the last value. Large ones stand."""
     x = _design(settings, latest(history, 1)).mT
     value = predict(fits.held["coefficients"], x)

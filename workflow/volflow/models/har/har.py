@@ -17,15 +17,15 @@ from volflow.config.models.har import Har
 from volflow.models.shared import features
 from volflow.models.shared.direct import Direct, insanity_filter, range_at_origin, with_range
 from volflow.models.shared.protocol import Fits, Forecasts
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Reader, latest, tiles
-from volflow.models.shared.windows import Windows
 from volflow.optimise.least_squares import Regressors, Solution, predict, row_mean, solve
 
 
-def fit(settings: Har, windows: Windows, steps: int) -> Fits:
-    direct = Direct(len(windows), steps, list(settings.terms))
-    centres = np.empty((len(windows), len(settings.interactions)))
-    for which, _, read in tiles(windows):
+def fit(settings: Har, samples: Samples, steps: int) -> Fits:
+    direct = Direct(len(samples), steps, list(settings.terms))
+    centres = np.empty((len(samples), len(settings.interactions)))
+    for which, _, read in tiles(samples):
         for index, text in enumerate(settings.interactions.values()):
             centres[which, index] = row_mean(features.evaluate(parse(text), read))
         x = Regressors(_design(settings, read, centres[which]))
@@ -34,10 +34,10 @@ def fit(settings: Har, windows: Windows, steps: int) -> Fits:
     fits = direct.fits()
     columns = {f"{name}_centre": centres[:, i] for i, name in enumerate(settings.interactions)}
     fits = Fits(fits.status, {**fits.columns, **columns}, {**fits.held, "centres": centres})
-    return with_range(fits, windows, settings.observed)
+    return with_range(fits, samples, settings.observed)
 
 
-def forecast(settings: Har, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Har, fits: Fits, history: Samples, steps: int) -> Forecasts:
     x = _design(settings, latest(history, settings.lags), fits.held["centres"])
     fitted = predict(fits.held["coefficients"], x[:, None, :, -1])
     value = features.restored(settings.transform, fitted, fits.held["variance"])

@@ -7,7 +7,7 @@ With v the root of the target, r the return and E_k an average with a half-life 
 
 Rows are weighted by a half-life of 500, and under `sqrt` by 1 / (E_3 v)^2 too. A ridge penalty
 worth 10 rows shrinks the slopes. The forecast is the fitted variance times the weighted mean of
-outcome / fitted variance in the window, which is the factor that minimises QLIKE there.
+outcome / fitted variance in the sample, which is the factor that minimises QLIKE there.
 """
 
 import numpy as np
@@ -18,8 +18,8 @@ from volflow.config.models.har import HarExp
 from volflow.models.har import seasons
 from volflow.models.shared.direct import range_at_origin, with_range
 from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Tile, shifted, tiles
-from volflow.models.shared.windows import Windows
 from volflow.optimise.least_squares import Regressors, predict, row_mean, solve
 
 _SPEEDS = {"fast": 1.5, "medium": 6, "slow": 30}
@@ -27,18 +27,18 @@ _MEMORY = 500
 _RIDGE_ROWS = 10
 
 
-def fit(settings: HarExp, windows: Windows, steps: int) -> Fits:
-    parts = [(tile.which, *_fit_tile(settings, tile, steps)) for tile in tiles(windows)]
+def fit(settings: HarExp, samples: Samples, steps: int) -> Fits:
+    parts = [(tile.which, *_fit_tile(settings, tile, steps)) for tile in tiles(samples)]
     names = ["const", *parts[0][1]]
     order = np.argsort(np.concatenate([which for which, _, _ in parts]))
     held = {key: np.concatenate([part[2][key] for part in parts])[order] for key in parts[0][2]}
     columns = dict(zip(names, held["coefficients"][:, 0].T, strict=True))
     factor = held["factor"][:, 0]
     status = np.where(np.isfinite(factor), Status.OK, Status.FAILED)
-    return with_range(Fits(status, columns | {"factor": factor}, held), windows, settings.observed)
+    return with_range(Fits(status, columns | {"factor": factor}, held), samples, settings.observed)
 
 
-def forecast(settings: HarExp, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: HarExp, fits: Fits, history: Samples, steps: int) -> Forecasts:
     x = fits.held["last_row"].copy()
     (elsewhere,) = (history.lengths != fits.held["rows"]).nonzero()
     for tile in tiles(history.take(elsewhere)):
@@ -112,7 +112,7 @@ def _terms(settings: HarExp, tile: Tile) -> tuple[dict[str, Floats], Floats]:
 
 
 def _average(values: Floats, half_life: float) -> Floats:
-    """The exponentially weighted average of each row and those before it in its window."""
+    """The exponentially weighted average of each row and those before it in its sample."""
     decay = 0.5 ** (1 / half_life)
     total: Floats = lfilter([1 - decay], [1, -decay], values)
     total /= 1 - decay ** np.arange(1, values.shape[1] + 1)

@@ -3,7 +3,7 @@
     fit(data, **options) -> anything                       (optional)
     forecast(data, fitted, steps, **options) -> numbers
 
-`data` holds copies of one window's rows. Calls come in the order of time, one fit and then its
+`data` holds copies of one sample's rows. Calls come in the order of time, one fit and then its
 forecasts, so even a global variable in the file cannot carry a later day to an earlier one.
 """
 
@@ -25,19 +25,19 @@ from volflow.arrays import Floats
 from volflow.config.models.own import UserCode
 from volflow.errors import VolflowError
 from volflow.models.shared.protocol import Fits, Forecasts, Status
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 Data = dict[str, NDArray[Any]]
 
 _RESERVED = ("fit", "status", "train_start", "train_end", "in_sample")
 
 
-def fit(settings: UserCode, windows: Windows, steps: int) -> Fits:
+def fit(settings: UserCode, samples: Samples, steps: int) -> Fits:
     module = _module(settings.file, _source(settings.file))
-    fitted = np.full(len(windows), None)
+    fitted = np.full(len(samples), None)
     if not hasattr(module, "fit"):
-        return Fits(np.full(len(windows), Status.OK), held={"fitted": fitted})
-    for at, data in enumerate(_each(settings, windows)):
+        return Fits(np.full(len(samples), Status.OK), held={"fitted": fitted})
+    for at, data in enumerate(_each(settings, samples)):
         fitted[at] = _call(settings, module.fit, data)
     numbers = [_numbers(settings.file, each) for each in fitted]
     names = dict.fromkeys(name for each in numbers for name in each)
@@ -48,7 +48,7 @@ def fit(settings: UserCode, windows: Windows, steps: int) -> Fits:
     )
 
 
-def forecast(settings: UserCode, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: UserCode, fits: Fits, history: Samples, steps: int) -> Forecasts:
     module = _module(settings.file, _source(settings.file))
     made = [
         _path(settings.file, _call(settings, module.forecast, data, fitted, steps), steps)
@@ -57,10 +57,10 @@ def forecast(settings: UserCode, fits: Fits, history: Windows, steps: int) -> Fo
     return Forecasts(np.stack(made))
 
 
-def _each(settings: UserCode, windows: Windows) -> Iterator[Data]:
-    """Yield each window's data, with NumPy's global generator seeded for that window."""
-    rows = zip(*map(windows.each, ("date", *settings.inputs)), strict=True)
-    for seed, (days, *columns) in zip(windows.seeds.tolist(), rows, strict=True):
+def _each(settings: UserCode, samples: Samples) -> Iterator[Data]:
+    """Yield each sample's data, with NumPy's global generator seeded for that sample."""
+    rows = zip(*map(samples.each, ("date", *settings.inputs)), strict=True)
+    for seed, (days, *columns) in zip(samples.seeds.tolist(), rows, strict=True):
         np.random.seed([seed, len(days)])  # noqa: NPY002
         data = dict(zip(settings.inputs, map(np.array, columns), strict=True))
         yield data | {"date": days.astype(np.int64).astype("datetime64[D]")}

@@ -3,7 +3,7 @@
     h(t) = omega    + alpha    RM(t-1) + beta    h(t-1)      the variance of the return
     m(t) = omega_rm + alpha_rm RM(t-1) + beta_rm m(t-1)      the mean of RM
 
-Each is fitted by Gaussian quasi-likelihood and starts at the mean of the window's first sqrt(T)
+Each is fitted by Gaussian quasi-likelihood and starts at the mean of the sample's first sqrt(T)
 values of what it explains. Only the second has to be stationary.
 """
 
@@ -15,9 +15,9 @@ from volflow.arrays import Floats
 from volflow.config.models.realised import Heavy, WithMeasure
 from volflow.models.shared.likelihood.densities import DENSITIES
 from volflow.models.shared.likelihood.estimate import estimate, final_state
-from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Day, Named, Sample
+from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Day, Named, Prepared
 from volflow.models.shared.protocol import Columns, Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 _NORMAL = DENSITIES["normal"]
 _GRID = (((0.2, 0.1), (0.7, 0.2), (0.5, 0.45)), ((0.35, 0.6), (0.2, 0.78), (0.05, 0.93)))
@@ -45,37 +45,37 @@ class Equation:
         following = p["omega"] + p["alpha"] * today["measure"] + p["beta"] * state["h"]
         return Day(today["root"], state["h"], {"h": following})
 
-    def explained(self, settings: WithMeasure, windows: Windows) -> Floats:
-        return windows.values(settings.measure) if self.suffix else windows.values("return") ** 2
+    def explained(self, settings: WithMeasure, samples: Samples) -> Floats:
+        return samples.values(settings.measure) if self.suffix else samples.values("return") ** 2
 
-    def sample(self, settings: WithMeasure, windows: Windows, held: Columns) -> Sample:
-        explained = self.explained(settings, windows) / windows.repeat(held[f"level{self.suffix}"])
-        measure = windows.values(settings.measure) / windows.repeat(held["level_rm"])
+    def prepared(self, settings: WithMeasure, samples: Samples, held: Columns) -> Prepared:
+        explained = self.explained(settings, samples) / samples.repeat(held[f"level{self.suffix}"])
+        measure = samples.values(settings.measure) / samples.repeat(held["level_rm"])
         rows = {"root": np.sqrt(explained), "measure": measure}
-        return Sample(
-            rows, windows.offsets, windows.lengths, {"first": held[f"first{self.suffix}"]}
+        return Prepared(
+            rows, samples.offsets, samples.lengths, {"first": held[f"first{self.suffix}"]}
         )
 
 
 RETURNS, MEASURE = Equation(""), Equation("_rm")
 
 
-def scales(settings: WithMeasure, windows: Windows) -> dict[str, Floats]:
+def scales(settings: WithMeasure, samples: Samples) -> dict[str, Floats]:
     """Return each equation's `level`, the mean of what it explains, and scaled `first` value."""
     held = {}
-    count = np.sqrt(windows.lengths).astype(int)
-    early = windows.positions < windows.repeat(count)
+    count = np.sqrt(samples.lengths).astype(int)
+    early = samples.positions < samples.repeat(count)
     for equation in (RETURNS, MEASURE):
-        values = equation.explained(settings, windows)
-        level = held[f"level{equation.suffix}"] = windows.mean(values)
-        first = windows.sum(values * early) / count / level
+        values = equation.explained(settings, samples)
+        level = held[f"level{equation.suffix}"] = samples.mean(values)
+        first = samples.sum(values * early) / count / level
         held[f"first{equation.suffix}"] = np.where(first > 0, first, 1.0)
     return held
 
 
-def fit(settings: Heavy, windows: Windows, steps: int) -> Fits:
-    held = scales(settings, windows)
-    returns, measure = (fit_equation(each, settings, windows, held) for each in (RETURNS, MEASURE))
+def fit(settings: Heavy, samples: Samples, steps: int) -> Fits:
+    held = scales(settings, samples)
+    returns, measure = (fit_equation(each, settings, samples, held) for each in (RETURNS, MEASURE))
     # One day ahead, the target's own equation is all that the forecast rests on.
     own = returns if settings.target == "variance" else measure
     status = own.status if steps == 1 else np.maximum(own.status, measure.status)
@@ -85,7 +85,7 @@ def fit(settings: Heavy, windows: Windows, steps: int) -> Fits:
 
 
 def fit_equation(
-    equation: Equation, settings: WithMeasure, windows: Windows, held: Columns
+    equation: Equation, settings: WithMeasure, samples: Samples, held: Columns
 ) -> Fits:
     suffix, level = equation.suffix, held[f"level{equation.suffix}"]
 
@@ -102,20 +102,20 @@ def fit_equation(
         for group in _GRID
     ]
     usable = (held["level"] > 0) & (held["level_rm"] > 0)
-    sample = equation.sample(settings, windows, held)
-    found = estimate(equation, _NORMAL, sample, starts, report, usable)
-    loglik = found.loglik - windows.lengths * np.log(level) / 2
+    prepared = equation.prepared(settings, samples, held)
+    found = estimate(equation, _NORMAL, prepared, starts, report, usable)
+    loglik = found.loglik - samples.lengths * np.log(level) / 2
     columns = {f"loglik{suffix}": loglik, **found.parameters}
     return Fits(found.status, columns, {f"point{suffix}": found.point})
 
 
-def forecast(settings: Heavy, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Heavy, fits: Fits, history: Samples, steps: int) -> Forecasts:
     """Beyond the next day, the expected measure takes the place of the measure."""
     (p, h), (q, m) = (
         final_state(
             each,
             _NORMAL,
-            each.sample(settings, history, fits.held),
+            each.prepared(settings, history, fits.held),
             fits.held[f"point{each.suffix}"],
         )
         for each in (RETURNS, MEASURE)

@@ -3,8 +3,8 @@
     ln h(t) = omega + beta ln h(t-1) + gamma ln x(t-1) [+ gamma2 ln x(t-2)]
     ln x(t) = xi + phi ln h(t) + tau1 z(t) + tau2 (z(t)^2 - 1) + u(t),    var u = sigma2_u
 
-z and u are independent and normal. The first ln h is estimated; ln x before the window is taken
-to be the window's mean of it.
+z and u are independent and normal. The first ln h is estimated; ln x before the sample is taken
+to be the sample's mean of it.
 """
 
 import math
@@ -23,10 +23,10 @@ from volflow.models.shared.likelihood.recursion import (
     Bounds,
     Day,
     Named,
-    Sample,
+    Prepared,
 )
 from volflow.models.shared.protocol import Columns, Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 _NORMAL = DENSITIES["normal"]
 _GRID = ((0.3, 0.4), (0.55, 0.4), (0.7, 0.25), (0.88, 0.1))  # (beta, gamma)
@@ -66,19 +66,19 @@ class Equations:
         return Day(today["r"], jnp.exp(state["h"]), following, measurement)
 
 
-def _sample(settings: RealisedGarch, windows: Windows, held: Columns) -> Sample:
-    returns = windows.values("return") / windows.repeat(np.sqrt(held["level"]))
-    logs = np.log(windows.values(settings.measure)) - windows.repeat(held["centre"])
-    known = {"before": np.zeros(len(windows))}
-    return Sample({"r": returns, "x": logs}, windows.offsets, windows.lengths, known)
+def _prepared(settings: RealisedGarch, samples: Samples, held: Columns) -> Prepared:
+    returns = samples.values("return") / samples.repeat(np.sqrt(held["level"]))
+    logs = np.log(samples.values(settings.measure)) - samples.repeat(held["centre"])
+    known = {"before": np.zeros(len(samples))}
+    return Prepared({"r": returns, "x": logs}, samples.offsets, samples.lengths, known)
 
 
-def fit(settings: RealisedGarch, windows: Windows, steps: int) -> Fits:
-    level = windows.mean(windows.values("return") ** 2)
-    centre = windows.mean(np.log(windows.values(settings.measure)))
+def fit(settings: RealisedGarch, samples: Samples, steps: int) -> Fits:
+    level = samples.mean(samples.values("return") ** 2)
+    centre = samples.mean(np.log(samples.values(settings.measure)))
     held = {"level": level, "centre": centre}
-    sample = _sample(settings, windows, held)
-    spread = windows.mean(sample.rows["x"] ** 2)
+    prepared = _prepared(settings, samples, held)
+    spread = samples.mean(prepared.rows["x"] ** 2)
 
     def report(p: Named) -> Named:
         gammas = {name: p[name] for name in ("gamma", "gamma2") if name in p}
@@ -103,15 +103,15 @@ def fit(settings: RealisedGarch, windows: Windows, steps: int) -> Fits:
         "tau2": 0.05,
     }
     shared |= {
-        "first": typical + sample.rows["x"][windows.offsets] / 2,
+        "first": typical + prepared.rows["x"][samples.offsets] / 2,
         "log_sigma2": np.log(spread / 2),
     }
     starts = [[shared | {"omega": (1 - b) * typical, "beta": b, "gamma": g} for b, g in _GRID]]
     usable = (level > 0) & (spread > 1e-12)
-    found = estimate(Equations(settings.measure_lags), _NORMAL, sample, starts, report, usable)
+    found = estimate(Equations(settings.measure_lags), _NORMAL, prepared, starts, report, usable)
     p = found.parameters
     columns = {
-        "loglik": found.loglik - windows.lengths * np.log(level) / 2,
+        "loglik": found.loglik - samples.lengths * np.log(level) / 2,
         "loglik_rm": found.extra,
         **p,
     }
@@ -119,14 +119,14 @@ def fit(settings: RealisedGarch, windows: Windows, steps: int) -> Fits:
     return Fits(found.status, columns, held | {"point": found.point})
 
 
-def forecast(settings: RealisedGarch, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: RealisedGarch, fits: Fits, history: Samples, steps: int) -> Forecasts:
     """The means of h and x, not the exponentials of their mean logs.
 
     ln h is linear in the past shocks w = tau1 z + tau2 (z^2 - 1) + u, so a shock of weight c
     multiplies the mean by E exp(c w).
     """
-    sample = _sample(settings, history, fits.held)
-    p, state = final_state(Equations(settings.measure_lags), _NORMAL, sample, fits.held["point"])
+    prepared = _prepared(settings, history, fits.held)
+    p, state = final_state(Equations(settings.measure_lags), _NORMAL, prepared, fits.held["point"])
     power = 1.0 if settings.target == "variance" else p["phi"]
     gamma, gamma2 = p["gamma"], p.get("gamma2", 0.0)
     h, lagged = state["h"], state.get("lagged", 0.0)

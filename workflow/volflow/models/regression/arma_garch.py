@@ -19,9 +19,9 @@ from volflow.models.shared import features
 from volflow.models.shared.direct import insanity_filter, range_at_origin, with_range
 from volflow.models.shared.likelihood.densities import DENSITIES
 from volflow.models.shared.likelihood.estimate import estimate, final_state
-from volflow.models.shared.likelihood.recursion import Bounds, Day, Named, Sample, Scalar
+from volflow.models.shared.likelihood.recursion import Bounds, Day, Named, Prepared, Scalar
 from volflow.models.shared.protocol import Columns, Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 _NORMAL = DENSITIES["normal"]
 _ERRORS = GarchVariance(stationary=True)
@@ -65,33 +65,33 @@ class _Equations:
         return Day(error, state["h"], {"e": error, "h": _ERRORS.advance(p, state["h"], error)})
 
 
-def _columns(settings: ArmaGarch, windows: Windows) -> tuple[list[str], dict[str, Floats]]:
-    """Return the features, and the flat columns. In a window's first rows, lags are not defined."""
-    used = features.present(settings, windows)[0] if settings.candidates else []
-    columns = {"y": features.transformed(settings.transform, windows.values(settings.observed))}
+def _columns(settings: ArmaGarch, samples: Samples) -> tuple[list[str], dict[str, Floats]]:
+    """Return the features, and the flat columns. In a sample's first rows, lags are not defined."""
+    used = features.present(settings, samples)[0] if settings.candidates else []
+    columns = {"y": features.transformed(settings.transform, samples.values(settings.observed))}
     for index, text in enumerate(used):
-        values = features.design([text], lambda name: windows.values(name)[None])[0, 0]
-        columns[f"x{index}"] = np.where(windows.positions >= rows_of(used) - 1, values, 0.0)
+        values = features.design([text], lambda name: samples.values(name)[None])[0, 0]
+        columns[f"x{index}"] = np.where(samples.positions >= rows_of(used) - 1, values, 0.0)
     return used, columns
 
 
-def _sample(columns: dict[str, Floats], lags: int, windows: Windows, held: Columns) -> Sample:
+def _prepared(columns: dict[str, Floats], lags: int, samples: Samples, held: Columns) -> Prepared:
     rows = {
-        name: (values - windows.repeat(held[f"{name}_centre"]))
-        / windows.repeat(held[f"{name}_size"])
+        name: (values - samples.repeat(held[f"{name}_centre"]))
+        / samples.repeat(held[f"{name}_size"])
         for name, values in columns.items()
     }
-    return Sample(
-        rows, windows.offsets + lags, windows.lengths - lags, {"h": np.full(len(windows), 0.5)}
+    return Prepared(
+        rows, samples.offsets + lags, samples.lengths - lags, {"h": np.full(len(samples), 0.5)}
     )
 
 
-def fit(settings: ArmaGarch, windows: Windows, steps: int) -> Fits:
-    used, columns = _columns(settings, windows)
+def fit(settings: ArmaGarch, samples: Samples, steps: int) -> Fits:
+    used, columns = _columns(settings, samples)
     model, held, varies = _Equations(tuple(columns)[1:]), {}, {}
     for name, values in columns.items():
-        centre = held[f"{name}_centre"] = windows.mean(values)
-        size = np.sqrt(windows.mean((values - windows.repeat(centre)) ** 2))
+        centre = held[f"{name}_centre"] = samples.mean(values)
+        size = np.sqrt(samples.mean((values - samples.repeat(centre)) ** 2))
         varies[name] = size > 1e-9 * np.abs(centre)
         held[f"{name}_size"] = np.where(varies[name], size, 1.0)
 
@@ -115,23 +115,24 @@ def fit(settings: ArmaGarch, windows: Windows, steps: int) -> Fits:
         ]
         for group in _MEANS
     ]
-    sample = _sample(columns, rows_of(used), windows, held)
+    prepared = _prepared(columns, rows_of(used), samples, held)
     # One spike in a realised measure puts hundreds between starts that end level.
-    found = estimate(model, _NORMAL, sample, starts, report, varies["y"], hopeless=np.inf)
-    loglik = found.loglik - sample.days * np.log(held["y_size"])
+    found = estimate(model, _NORMAL, prepared, starts, report, varies["y"], hopeless=np.inf)
+    loglik = found.loglik - prepared.days * np.log(held["y_size"])
     fits = Fits(
         found.status, {"loglik_rm": loglik, **found.parameters}, held | {"point": found.point}
     )
-    return with_range(fits, windows, settings.observed)
+    return with_range(fits, samples, settings.observed)
 
 
-def forecast(settings: ArmaGarch, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: ArmaGarch, fits: Fits, history: Samples, steps: int) -> Forecasts:
     used, columns = _columns(settings, history)
     model, held = _Equations(tuple(columns)[1:]), fits.held
-    sample = _sample(columns, rows_of(used), history, held)
-    p, state = final_state(model, _NORMAL, sample, held["point"])
+    prepared = _prepared(columns, rows_of(used), history, held)
+    p, state = final_state(model, _NORMAL, prepared, held["point"])
     last = {
-        name: values[history.offsets + history.lengths - 1] for name, values in sample.rows.items()
+        name: values[history.offsets + history.lengths - 1]
+        for name, values in prepared.rows.items()
     }
     path = [model.mean(p, state["e"], last)]
     while len(path) < steps:

@@ -1,6 +1,6 @@
 """Stepwise regression of the target on features taken at the origin.
 
-Each window and each step ahead chooses its own features: see `optimise.selection`.
+Each sample and each step ahead chooses its own features: see `optimise.selection`.
 """
 
 from functools import partial
@@ -12,16 +12,16 @@ from volflow.config.models.regression import Stepwise
 from volflow.models.shared import features
 from volflow.models.shared.direct import Direct, insanity_filter, range_at_origin, with_range
 from volflow.models.shared.protocol import Fits, Forecasts
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import tiles
-from volflow.models.shared.windows import Windows
 from volflow.optimise.least_squares import Regressors, Solution, predict, solve
 from volflow.optimise.selection import select
 
 
-def fit(settings: Stepwise, windows: Windows, steps: int) -> Fits:
-    used, missing = features.present(settings, windows)
-    direct = Direct(len(windows), steps, [f"b_{text}" for text in used])
-    for which, _, read in tiles(windows):
+def fit(settings: Stepwise, samples: Samples, steps: int) -> Fits:
+    used, missing = features.present(settings, samples)
+    direct = Direct(len(samples), steps, [f"b_{text}" for text in used])
+    for which, _, read in tiles(samples):
         x = Regressors(features.design(used, read))
         target = features.transformed(settings.transform, read(settings.observed))
         direct.add(which, x, target, partial(_estimate, settings, x))
@@ -30,12 +30,12 @@ def fit(settings: Stepwise, windows: Windows, steps: int) -> Fits:
     fits = direct.fits()
     lists = {"selected": np.array([", ".join(np.array(used)[row]) for row in entered])}
     if settings.optional_features:
-        lists["missing"] = np.full(len(windows), ", ".join(missing))
+        lists["missing"] = np.full(len(samples), ", ".join(missing))
     fits = Fits(fits.status, {**fits.columns, **lists}, fits.held)
-    return with_range(fits, windows, settings.observed)
+    return with_range(fits, samples, settings.observed)
 
 
-def forecast(settings: Stepwise, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Stepwise, fits: Fits, history: Samples, steps: int) -> Forecasts:
     x = features.at_origin(features.present(settings, history)[0], history)
     fitted = predict(fits.held["coefficients"], np.where(np.isfinite(x), x, np.nan)[:, None])
     value = features.restored(settings.transform, fitted, fits.held["variance"])

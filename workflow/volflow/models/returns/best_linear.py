@@ -1,15 +1,15 @@
-"""The best single member of the linear pool. Fits come one window at a time."""
+"""The best single member of the linear pool. Fits come one sample at a time."""
 
 import numpy as np
 
 from volflow.config.models.returns import BestLinear
 from volflow.models.returns import pool
 from volflow.models.shared.protocol import Fits, Forecasts, Status
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 
-def fit(settings: BestLinear, windows: Windows, steps: int) -> Fits:
-    found = pool.ranked(settings, windows)
+def fit(settings: BestLinear, samples: Samples, steps: int) -> Fits:
+    found = pool.ranked(settings, samples)
     if found is None:
         return Fits(np.array([Status.FAILED]))
     columns = {
@@ -20,5 +20,5 @@ def fit(settings: BestLinear, windows: Windows, steps: int) -> Fits:
     return Fits(np.array([Status.OK]), columns, pool.leaders(found, 1))
 
 
-def forecast(settings: BestLinear, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: BestLinear, fits: Fits, history: Samples, steps: int) -> Forecasts:
     return Forecasts(pool.at_origins(settings, fits.held, history) * fits.held["scale"][:, None])

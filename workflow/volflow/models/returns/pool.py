@@ -16,8 +16,8 @@ from volflow.config.models.returns import LONGEST_SPAN, Pooled
 from volflow.errors import VolflowError
 from volflow.inference.mcs import confidence_set
 from volflow.models.shared.protocol import Columns
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.search_inputs import rounded
-from volflow.models.shared.windows import Windows
 from volflow.optimise.arma import Arma, fit_all
 
 _SPANS = range(3, LONGEST_SPAN + 1)
@@ -25,13 +25,13 @@ _CONFIDENCE, _RESAMPLES = 0.9, 1000
 _WIDTH = 1 + 2 * LONGEST_SPAN  # a constant, then AR and MA coefficients padded with zeros
 
 
-def ranked(settings: Pooled, window: Windows) -> Columns | None:
-    """Fit the pool on one window's training rows, and judge it on the rest.
+def ranked(settings: Pooled, sample: Samples) -> Columns | None:
+    """Fit the pool on one sample's training rows, and judge it on the rest.
 
     Return the predictors, best first, as `name` and `coefficients`; how many of them are `in_set`,
     the Model Confidence Set, which come first; and the `scale`. None if returns never vary.
     """
-    data = _columns(settings, window, 0)
+    data = _columns(settings, sample, 0)
     training = len(data["return"]) - settings.held_out(len(data["return"]))
     scale = data["return"][:training].std()
     if scale <= 1e-9 * np.abs(data["return"]).max():
@@ -41,7 +41,7 @@ def ranked(settings: Pooled, window: Windows) -> Columns | None:
         settings.max_order,
         settings.printed,
         training,
-        int(window.seeds[0]),
+        int(sample.seeds[0]),
     )
 
     def compute() -> cache.Arrays:
@@ -56,7 +56,7 @@ def ranked(settings: Pooled, window: Windows) -> Columns | None:
         losses = np.nan_to_num((made[:, training - 1 : -1] - y[training:]) ** 2, nan=1e100).clip(
             max=1e100
         )
-        kept = confidence_set(losses.T, _RESAMPLES, int(window.seeds[0])) >= 1 - _CONFIDENCE
+        kept = confidence_set(losses.T, _RESAMPLES, int(sample.seeds[0])) >= 1 - _CONFIDENCE
         order = np.lexsort((losses.mean(axis=1), ~kept))
         return {
             "name": np.array(names)[order],
@@ -74,21 +74,21 @@ def leaders(found: Columns, count: int) -> dict[str, Floats]:
     return best | {"scale": found["scale"][None]}
 
 
-def at_origins(settings: Pooled, held: Columns, history: Windows) -> Floats:
+def at_origins(settings: Pooled, held: Columns, history: Samples) -> Floats:
     return np.array([predictions(settings, held, history, i)[-1] for i in range(len(history))])
 
 
-def predictions(settings: Pooled, held: Columns, windows: Windows, index: int) -> Floats:
+def predictions(settings: Pooled, held: Columns, samples: Samples, index: int) -> Floats:
     """Return (rows, predictors): each row's predictions of the next return, over `scale`."""
-    data, scale = _columns(settings, windows, index), held["scale"][index]
+    data, scale = _columns(settings, samples, index), held["scale"][index]
     y = rounded(data["return"] / scale, 28)
     members = zip(held["name"][index], held["coefficients"][index], strict=True)
     return np.column_stack([_predict(settings, name, c, y, scale, data) for name, c in members])
 
 
-def _columns(settings: Pooled, windows: Windows, index: int) -> dict[str, Floats]:
-    bars = settings.pool_columns if all(name in windows for name in settings.pool_columns) else ()
-    own = windows.take(np.array([index]))
+def _columns(settings: Pooled, samples: Samples, index: int) -> dict[str, Floats]:
+    bars = settings.pool_columns if all(name in samples for name in settings.pool_columns) else ()
+    own = samples.take(np.array([index]))
     return {name: own.values(name) for name in ("return", *bars)}
 
 

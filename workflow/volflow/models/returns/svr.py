@@ -1,7 +1,7 @@
-"""nu-SVR on the linear pool's best predictors, or on features. Fits come one window at a time.
+"""nu-SVR on the linear pool's best predictors, or on features. Fits come one sample at a time.
 
 Inputs and target are standardised on the training rows. The tuner judges C, nu and gamma on later
-rows than it fits, and the winner is then fitted to the whole window.
+rows than it fits, and the winner is then fitted to the whole sample.
 """
 
 from itertools import pairwise
@@ -17,8 +17,8 @@ from volflow.models.returns import pool
 from volflow.models.shared import features
 from volflow.models.shared.direct import insanity_filter, range_at_origin, with_range
 from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.search_inputs import padded_length, rounded
-from volflow.models.shared.windows import Windows
 from volflow.optimise import svr_tuning
 from volflow.optimise.svr import Problem
 
@@ -26,8 +26,8 @@ _FOLDS = 5
 _FAILED = Fits(np.array([Status.FAILED]))
 
 
-def fit(settings: Svr, windows: Windows, steps: int) -> Fits:
-    if (rows := int(windows.lengths[0])) > MOST_KERNEL_ROWS:
+def fit(settings: Svr, samples: Samples, steps: int) -> Fits:
+    if (rows := int(samples.lengths[0])) > MOST_KERNEL_ROWS:
         raise VolflowError(
             f"a window of {rows:,} rows is too long for the kernel matrix, which grows with the "
             f"square. Use a rolling window of at most {MOST_KERNEL_ROWS:,} rows."
@@ -35,16 +35,16 @@ def fit(settings: Svr, windows: Windows, steps: int) -> Fits:
     columns: dict[str, Any] = {}
     held: dict[str, Any] = {}
     if settings.pooled:
-        if (found := pool.ranked(settings, windows)) is None:
+        if (found := pool.ranked(settings, samples)) is None:
             return _FAILED
         held = pool.leaders(found, min(settings.max_inputs, int(found["in_set"])))
-        names, x = held["name"][0], pool.predictions(settings, held, windows, 0)
+        names, x = held["name"][0], pool.predictions(settings, held, samples, 0)
         columns = {"pool_size": len(found["name"]), "in_set": found["in_set"]}
     else:
-        names, missing = features.present(settings, windows)
-        x = features.design(names, lambda name: windows.values(name)[None])[0].T
+        names, missing = features.present(settings, samples)
+        x = features.design(names, lambda name: samples.values(name)[None])[0].T
         columns = {"missing": ", ".join(missing)}
-    y = features.transformed(settings.transform, windows.values(settings.observed))
+    y = features.transformed(settings.transform, samples.values(settings.observed))
     x, y = x[settings.lags - 1 : -1], y[settings.lags :]
     sound = np.isfinite(x).all(axis=1) & np.isfinite(y)
     training = int(sound[: -settings.held_out(rows)].sum())
@@ -58,7 +58,7 @@ def fit(settings: Svr, windows: Windows, steps: int) -> Fits:
     size = np.where(varies, size, np.inf)  # an input that never varies counts for nothing
     table = rounded((table - centre) / size, 24)
 
-    point, error, search = _tune(settings, table, training, int(windows.seeds[0]))
+    point, error, search = _tune(settings, table, training, int(samples.seeds[0]))
     solution = svr_tuning.final_fit(_problem(table, len(table), len(table)), point)
     beta = np.asarray(solution.beta)[: len(table)]
     columns |= dict(zip(("c", "nu", "gamma"), svr_tuning.hyperparameters(point), strict=True))
@@ -84,7 +84,7 @@ def fit(settings: Svr, windows: Windows, steps: int) -> Fits:
     fits = Fits(
         np.array([status]), {name: np.array([value]) for name, value in columns.items()}, held
     )
-    return with_range(fits, windows, settings.observed)
+    return with_range(fits, samples, settings.observed)
 
 
 def _problem(table: Floats, fitted: int, scored: int, width: int | None = None) -> Problem:
@@ -105,7 +105,7 @@ def _tune(
             svr_tuning.krill_search(problem, seed, settings.population, settings.iterations),
         )
         return point, history[-1], {"convergence": history}
-    # Cross-validation cuts the window into six blocks, and scores each on a fit to those before.
+    # Cross-validation cuts the sample into six blocks, and scores each on a fit to those before.
     cuts = (
         np.linspace(0, len(table), _FOLDS + 2).astype(int)[1:]
         if settings.tuner == "cv"
@@ -118,7 +118,7 @@ def _tune(
     return svr_tuning.GRID[errors.argmin()], errors.min(), {}
 
 
-def forecast(settings: Svr, fits: Fits, history: Windows, steps: int) -> Forecasts:
+def forecast(settings: Svr, fits: Fits, history: Samples, steps: int) -> Forecasts:
     if settings.pooled:
         x = pool.at_origins(settings, fits.held, history)
     else:

@@ -10,23 +10,23 @@ import numpy as np
 
 from volflow.arrays import Floats, Ints
 from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import shifted
-from volflow.models.shared.windows import Windows
 from volflow.optimise.least_squares import Moments, Regressors, Solution, row_mean
 
 RANGE_ROWS = 1000
 
 
 class Direct:
-    """The regressions of a batch of windows, filled in tile by tile."""
+    """The regressions of a batch of samples, filled in tile by tile."""
 
-    def __init__(self, windows: int, steps: int, terms: Sequence[str]) -> None:
+    def __init__(self, samples: int, steps: int, terms: Sequence[str]) -> None:
         self.names = ("const", *terms)
-        self.coefficients = np.full((windows, steps, len(self.names)), np.nan)
-        self.variance = np.full((windows, steps), np.nan)
-        self.errors = np.full((windows, len(self.names)), np.nan)
-        self.r_squared = np.full(windows, np.nan)
-        self.collinear = np.zeros(windows, bool)
+        self.coefficients = np.full((samples, steps, len(self.names)), np.nan)
+        self.variance = np.full((samples, steps), np.nan)
+        self.errors = np.full((samples, len(self.names)), np.nan)
+        self.r_squared = np.full(samples, np.nan)
+        self.collinear = np.zeros(samples, bool)
 
     def add(
         self, which: Ints, x: Regressors, target: Floats, estimate: Callable[[Floats], Solution]
@@ -61,31 +61,31 @@ def _r_squared(moments: Moments, residuals: Floats) -> Floats:
 
 
 class Range(NamedTuple):
-    """Of a column's recent values. Each is (windows, 1)."""
+    """Of a column's recent values. Each is (samples, 1)."""
 
     low: Floats
     high: Floats
     mean: Floats
 
 
-def recent_range(windows: Windows, column: str, rows: Ints) -> Range:
-    """Over the last `rows` of each window, and never more than RANGE_ROWS."""
-    counts = np.minimum(np.minimum(rows, RANGE_ROWS), windows.lengths)
-    pairs = zip(windows.each(column), counts.tolist(), strict=True)
+def recent_range(samples: Samples, column: str, rows: Ints) -> Range:
+    """Over the last `rows` of each sample, and never more than RANGE_ROWS."""
+    counts = np.minimum(np.minimum(rows, RANGE_ROWS), samples.lengths)
+    pairs = zip(samples.each(column), counts.tolist(), strict=True)
     flat = np.concatenate([values[-count:] for values, count in pairs])
     offsets = np.cumsum(counts) - counts
     low, high, total = (f.reduceat(flat, offsets) for f in (np.minimum, np.maximum, np.add))
     return Range(low[:, None], high[:, None], (total / counts)[:, None])
 
 
-def with_range(fits: Fits, windows: Windows, column: str) -> Fits:
+def with_range(fits: Fits, samples: Samples, column: str) -> Fits:
     """Keep what `range_at_origin` needs."""
-    kept = recent_range(windows, column, windows.lengths)._asdict() | {"rows": windows.lengths}
+    kept = recent_range(samples, column, samples.lengths)._asdict() | {"rows": samples.lengths}
     return Fits(fits.status, fits.columns, {**fits.held, **kept})
 
 
-def range_at_origin(fits: Fits, history: Windows, column: str) -> Range:
-    """The range in the fit's window. With parameters held, it moves on with the origin."""
+def range_at_origin(fits: Fits, history: Samples, column: str) -> Range:
+    """The range in the fit's sample. With parameters held, it moves on with the origin."""
     found = Range(*(fits.held[name].copy() for name in Range._fields))
     if (later := history.lengths > fits.held["rows"]).any():
         moved = recent_range(history.take(later), column, fits.held["rows"][later])

@@ -1,4 +1,4 @@
-"""The values of features, from rows inside each window alone."""
+"""The values of features, from rows inside each sample alone."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,8 +8,8 @@ from volflow.arrays import Floats
 from volflow.config.features import Feature, parse, rows_of
 from volflow.config.models.featured import Featured
 from volflow.errors import VolflowError
+from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Reader, latest, shifted
-from volflow.models.shared.windows import Windows
 
 _OPERATIONS: dict[str, Callable[..., Floats]] = {
     "+": np.add,
@@ -24,21 +24,21 @@ _OPERATIONS: dict[str, Callable[..., Floats]] = {
 }
 
 
-def present(settings: Featured, windows: Windows) -> tuple[list[str], list[str]]:
+def present(settings: Featured, samples: Samples) -> tuple[list[str], list[str]]:
     """Split the candidates into those whose columns the asset has, and the missing."""
-    had = [text for text in settings.candidates if all(c in windows for c in parse(text).columns)]
+    had = [text for text in settings.candidates if all(c in samples for c in parse(text).columns)]
     if not had:
         raise VolflowError("the asset has none of the `optional_features`. Add one that it has.")
     return had, [text for text in settings.candidates if text not in had]
 
 
 def design(features: Sequence[str], read: Reader) -> Floats:
-    """Return (windows, features, rows). A value is not finite where it is not defined."""
+    """Return (samples, features, rows). A value is not finite where it is not defined."""
     return np.stack([evaluate(parse(text), read) for text in features], axis=1)
 
 
-def at_origin(features: Sequence[str], history: Windows) -> Floats:
-    """Return (windows, features), on the last row of each history."""
+def at_origin(features: Sequence[str], history: Samples) -> Floats:
+    """Return (samples, features), on the last row of each history."""
     return design(features, latest(history, rows_of(features)))[:, :, -1]
 
 

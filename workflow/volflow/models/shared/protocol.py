@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from volflow.arrays import Bools, Floats, Ints
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 Columns = Mapping[str, NDArray[Any]]
 
@@ -26,7 +26,7 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Fits:
-    """One fit per window. Every array has the windows on its first axis."""
+    """One fit per sample. Every array has the samples on its first axis."""
 
     status: Ints
     columns: Columns = field(default_factory=dict)
@@ -59,17 +59,17 @@ class Forecasts:
 
 
 class Model(Protocol):
-    def fit(self, settings: Any, windows: Windows, steps: int) -> Fits:
-        """Fit each window on its own, for forecasts up to `steps` days ahead.
+    def fit(self, settings: Any, samples: Samples, steps: int) -> Fits:
+        """Fit each sample on its own, for forecasts up to `steps` days ahead.
 
-        Every window has at least `settings.min_rows` rows. A fit that cannot be made gets
+        Every sample has at least `settings.min_rows` rows. A fit that cannot be made gets
         `Status.FAILED`; it never raises and never disturbs another.
         """
 
-    def forecast(self, settings: Any, fits: Fits, history: Windows, steps: int) -> Forecasts:
+    def forecast(self, settings: Any, fits: Fits, history: Samples, steps: int) -> Forecasts:
         """Forecast from the last row of each history, with the fit in the same position.
 
         A history runs from its fit's first row to the origin, and has at least `settings.lags`
-        rows. It is longer than the fit's window when parameters are held, and shorter in sample.
+        rows. It is longer than the fit's sample when parameters are held, and shorter in sample.
         Failed fits are left out.
         """

@@ -1,4 +1,4 @@
-"""Windows as small rectangular blocks, for array code that stays in the processor's cache."""
+"""Samples as small rectangular blocks, for array code that stays in the processor's cache."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from volflow.arrays import Floats, Ints
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 Reader = Callable[[str], Floats]
-"""Gives a daily column as (windows, rows)."""
+"""Gives a daily column as (samples, rows)."""
 
 _PAD_TO = 32
 _TILE_ROWS = 2**14
@@ -20,23 +20,23 @@ class Tile(NamedTuple):
     which: Ints
     lengths: Ints
     read: Reader
-    """Each window starts at row 0, and is padded at its end with NaN."""
+    """Each sample starts at row 0, and is padded at its end with NaN."""
 
 
-def tiles(windows: Windows) -> Iterator[Tile]:
-    """A window's padding depends on its own length alone, and so does the rounding of its sums."""
-    widths = -(-windows.lengths // _PAD_TO) * _PAD_TO
+def tiles(samples: Samples) -> Iterator[Tile]:
+    """A sample's padding depends on its own length alone, and so does the rounding of its sums."""
+    widths = -(-samples.lengths // _PAD_TO) * _PAD_TO
     for width in np.unique(widths).tolist():
         (alike,) = (widths == width).nonzero()
         count = max(1, _TILE_ROWS // width)
         for first in range(0, len(alike), count):
             which = alike[first : first + count]
-            yield Tile(which, windows.lengths[which], _padded(windows.take(which), width))
+            yield Tile(which, samples.lengths[which], _padded(samples.take(which), width))
 
 
-def latest(windows: Windows, rows: int) -> Reader:
-    """Read only the last rows of each window."""
-    return cache(lambda column: windows.last(column, rows))
+def latest(samples: Samples, rows: int) -> Reader:
+    """Read only the last rows of each sample."""
+    return cache(lambda column: samples.last(column, rows))
 
 
 def shifted(values: Floats, rows: int) -> Floats:
@@ -49,11 +49,11 @@ def shifted(values: Floats, rows: int) -> Floats:
     return moved
 
 
-def _padded(windows: Windows, width: int) -> Reader:
+def _padded(samples: Samples, width: int) -> Reader:
     @cache
     def read(column: str) -> Floats:
-        block = np.full((len(windows), width), np.nan)
-        for row, values in zip(block, windows.each(column), strict=True):
+        block = np.full((len(samples), width), np.nan)
+        for row, values in zip(block, samples.each(column), strict=True):
             row[: len(values)] = values
         return block
 

@@ -3,27 +3,29 @@
 import polars as pl
 
 from volflow.report.blocks import Block, Caution, Heading, Section, Table, Text
-from volflow.report.cautions import heat_cautions, study_cautions
-from volflow.report.study import Heat, StudyResults
+from volflow.report.cautions import comparison_cautions, study_cautions
+from volflow.report.study import Comparison, StudyResults
 from volflow.report.style import annualised
 from volflow.report.verdict import verdict
 
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = [Caution(text) for text in study_cautions(study)]
-    if len({heat.asset for heat in study.scored_heats}) > 1:
+    if len({comparison.asset for comparison in study.scored_comparisons}) > 1:
         blocks.append(_across_assets(study))
-    for heat in study.heats:
-        blocks += [Heading(heat.label), Text(verdict(study, heat))]
-        blocks += map(Caution, heat_cautions(study, heat))
-        blocks += [_league(study, heat)] if len(heat.race.dates) else []
+    for comparison in study.comparisons:
+        blocks += [Heading(comparison.label), Text(verdict(study, comparison))]
+        blocks += map(Caution, comparison_cautions(study, comparison))
+        blocks += [_league(study, comparison)] if len(comparison.aligned.dates) else []
     return Section("Result", blocks)
 
 
-def _league(study: StudyResults, heat: Heat) -> Table:
-    table = study.standings(heat)
-    loss, benchmark = study.main_loss(heat).upper(), study.scoring.benchmark
-    following = pl.Series([_next(study, heat, model) for model in table["model"]], dtype=pl.Float64)
+def _league(study: StudyResults, comparison: Comparison) -> Table:
+    table = study.standings(comparison)
+    loss, benchmark = study.main_loss(comparison).upper(), study.scoring.benchmark
+    following = pl.Series(
+        [_next(study, comparison, model) for model in table["model"]], dtype=pl.Float64
+    )
     frame = table.select(
         "model",
         pl.col("value").alias(loss),
@@ -31,34 +33,38 @@ def _league(study: StudyResults, heat: Heat) -> Table:
         pl.col("dm").alias("DM p-value"),
         pl.col("mcs").alias("MCS p-value"),
         pl.col("included").alias("in the set"),
-        following.alias(f"next forecast, % a {'day' if heat.race.signed else 'year'}"),
+        following.alias(f"next forecast, % a {'day' if comparison.aligned.signed else 'year'}"),
     )
     caption = (
-        f"{heat.label}: models by {loss}, best first, with the two-sided Diebold-Mariano test "
-        f"against {benchmark}, the Model Confidence Set (bold), and each model's forecast of its "
-        f"own target from the last day of data"
-        f"{'' if heat.race.signed else ', as annualised volatility'}."
+        f"{comparison.label}: models by {loss}, best first, with the two-sided "
+        f"Diebold-Mariano test against {benchmark}, the Model Confidence Set (bold), and each "
+        "model's forecast of its own target from the last day of data"
+        f"{'' if comparison.aligned.signed else ', as annualised volatility'}."
     )
     bold = {(row, "model") for row, kept in enumerate(table["included"]) if kept}
-    return Table(f"league+{heat.slug}", caption, frame, bold, folded=not study.is_drawn(heat))
+    return Table(
+        f"league+{comparison.slug}", caption, frame, bold, folded=not study.is_drawn(comparison)
+    )
 
 
-def _next(study: StudyResults, heat: Heat, model: str) -> float | None:
-    ahead = study.forecasts(heat, model).filter(pl.col("date").is_null(), horizon=heat.horizon)
+def _next(study: StudyResults, comparison: Comparison, model: str) -> float | None:
+    ahead = study.forecasts(comparison, model).filter(
+        pl.col("date").is_null(), horizon=comparison.horizon
+    )
     if ahead.is_empty() or ahead["forecast"][-1] is None:
         return None
     value = ahead["forecast"].to_numpy()
-    return float((100 * value if heat.race.signed else annualised(value))[-1])
+    return float((100 * value if comparison.aligned.signed else annualised(value))[-1])
 
 
 def _across_assets(study: StudyResults) -> Table:
     rows = pl.concat(
-        study.standings(heat).with_columns(
-            window=pl.lit(heat.window + " (in-sample)" * heat.in_sample),
-            horizon=heat.horizon,
+        study.standings(comparison).with_columns(
+            window=pl.lit(comparison.window + " (in-sample)" * comparison.in_sample),
+            horizon=comparison.horizon,
             won=pl.col("value") == pl.col("value").min(),
         )
-        for heat in study.scored_heats
+        for comparison in study.scored_comparisons
     )
     frame = rows.group_by("window", "horizon", "model", maintain_order=True).agg(
         pl.len().alias("assets"),

@@ -3,7 +3,7 @@
 import polars as pl
 
 from volflow.report.blocks import Block, Section, Table, Text
-from volflow.report.study import Heat, StudyResults
+from volflow.report.study import Comparison, StudyResults
 
 _CRITERIA = {
     "me": "ME",
@@ -31,7 +31,7 @@ _UNRANKED = ("r2", "percent_under", "percent_over", *_MOMENTS)
 
 
 def build(study: StudyResults) -> Section:
-    tables: list[Block] = [_table(study, heat) for heat in study.drawn_heats]
+    tables: list[Block] = [_table(study, comparison) for comparison in study.drawn_comparisons]
     guide = Text(
         "The error is forecast minus outcome. RMSE(+) is over the over-forecasts and RMSE(-) over "
         "the under-forecasts. The moment rows count fits, not forecasts. Against a noisy proxy, "
@@ -41,13 +41,14 @@ def build(study: StudyResults) -> Section:
     return Section("Criteria", tables and [guide, *tables])
 
 
-def _table(study: StudyResults, heat: Heat) -> Table:
-    models = list(heat.race.forecasts)
+def _table(study: StudyResults, comparison: Comparison) -> Table:
+    models = list(comparison.aligned.forecasts)
     values = {
-        (m, k): v for m, k, v in heat.rows(study.table("losses"))["model", "loss", "value"].rows()
+        (m, k): v
+        for m, k, v in comparison.rows(study.table("losses"))["model", "loss", "value"].rows()
     }
     for model in models:
-        fits = study.fits(heat, model)
+        fits = study.fits(comparison, model)
         for name in set(_MOMENTS) & set(fits.columns):
             values[model, name] = fits.select(100 * (pl.col(name) < 1).mean()).item()
     rows: list[list[str | float | None]] = []
@@ -63,6 +64,10 @@ def _table(study: StudyResults, heat: Heat) -> Table:
             rows.append([label, *row.values()])
     # A name cannot hold a space, so no model's column can clash with the first.
     schema = {"evaluation criterion": pl.String} | dict.fromkeys(models, pl.Float64)
-    units = "returns" if heat.race.signed else f"the {study.scoring.scale} scale"
-    caption = f"{heat.label}: criteria on {units}, in decimal units. The best of a row is bold."
-    return Table(f"criteria+{heat.slug}", caption, pl.DataFrame(rows, schema, orient="row"), bold)
+    units = "returns" if comparison.aligned.signed else f"the {study.scoring.scale} scale"
+    caption = (
+        f"{comparison.label}: criteria on {units}, in decimal units. The best of a row is bold."
+    )
+    return Table(
+        f"criteria+{comparison.slug}", caption, pl.DataFrame(rows, schema, orient="row"), bold
+    )

@@ -9,15 +9,15 @@ from volflow.arrays import Floats
 from volflow.evaluate.losses import daily_losses
 from volflow.report import style
 from volflow.report.blocks import Plot, Section
-from volflow.report.study import Heat, StudyResults
+from volflow.report.study import Comparison, StudyResults
 
 _MOST_LINES = 4
 
 
 def build(study: StudyResults) -> Section:
     plots = []
-    for heat in study.drawn_heats:
-        models = heat.race.forecasts
+    for comparison in study.drawn_comparisons:
+        models = comparison.aligned.forecasts
         gaps = len(models) > 1 and study.scoring.benchmark in models
         caption = f"Forecasts over {study.outcome}, whose largest values may lie off the scale."
         if len(models) > _MOST_LINES:
@@ -28,43 +28,49 @@ def build(study: StudyResults) -> Section:
                 "a falling line is a model doing better."
             )
         height = 3.2 + 2 * gaps + style.legend_height([*models, "outcome"])
-        draw = partial(_draw, study, heat, gaps)
+        draw = partial(_draw, study, comparison, gaps)
         plots.append(
-            Plot(f"forecasts+{heat.slug}", f"Forecasts: {heat.label}", caption, draw, height)
+            Plot(
+                f"forecasts+{comparison.slug}",
+                f"Forecasts: {comparison.label}",
+                caption,
+                draw,
+                height,
+            )
         )
     return Section("Forecasts", plots)
 
 
-def _draw(study: StudyResults, heat: Heat, gaps: bool, figure: Figure) -> None:
-    race, dates = heat.race, heat.race.dates.to_numpy()
+def _draw(study: StudyResults, comparison: Comparison, gaps: bool, figure: Figure) -> None:
+    aligned, dates = comparison.aligned, comparison.aligned.dates.to_numpy()
     axes = figure.subplots(1 + gaps, sharex=True, squeeze=False, height_ratios=[3, 2][: 1 + gaps])[
         :, 0
     ]
 
     def shown(values: Floats) -> Floats:
-        return 100 * values if race.signed else style.annualised(values)
+        return 100 * values if aligned.signed else style.annualised(values)
 
     marker = "o" if len(dates) < 3 else None
     axes[0].plot(
-        dates, shown(race.outcome), color=style.GREY, lw=0.5, marker=marker, label="outcome"
+        dates, shown(aligned.outcome), color=style.GREY, lw=0.5, marker=marker, label="outcome"
     )
-    looks = {model: style.line(study.models.index(model)) for model in race.forecasts}
-    ranked = study.standings(heat)["model"].to_list()
-    for model, values in race.forecasts.items():
+    looks = {model: style.line(study.models.index(model)) for model in aligned.forecasts}
+    ranked = study.standings(comparison)["model"].to_list()
+    for model, values in aligned.forecasts.items():
         rank, label = ranked.index(model), {"label": model, **looks[model]}
         if rank < _MOST_LINES:  # the best lies on top
             axes[0].plot(dates, shown(values), marker=marker, zorder=3 - rank / 10, **label)
         else:
             axes[0].plot([], [], **label)
-    axes[0].set_ylabel("Return, % a day" if race.signed else "Volatility, % a year")
-    if not race.signed:
-        highest = np.median([shown(values).max() for values in race.forecasts.values()])
-        axes[0].set_ylim(0, 1.1 * max(highest, np.quantile(shown(race.outcome), 0.995), 1e-9))
+    axes[0].set_ylabel("Return, % a day" if aligned.signed else "Volatility, % a year")
+    if not aligned.signed:
+        highest = np.median([shown(values).max() for values in aligned.forecasts.values()])
+        axes[0].set_ylim(0, 1.1 * max(highest, np.quantile(shown(aligned.outcome), 0.995), 1e-9))
     if gaps:
-        loss, benchmark = study.main_loss(heat), str(study.scoring.benchmark)
+        loss, benchmark = study.main_loss(comparison), str(study.scoring.benchmark)
         daily = {
-            model: daily_losses(values, race.outcome, study.scoring.scale, race.signed)[loss]
-            for model, values in race.forecasts.items()
+            model: daily_losses(values, aligned.outcome, study.scoring.scale, aligned.signed)[loss]
+            for model, values in aligned.forecasts.items()
         }
         paths = {model: np.cumsum(values - daily[benchmark]) for model, values in daily.items()}
         for model, path in paths.items():

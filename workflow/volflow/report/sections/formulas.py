@@ -16,15 +16,18 @@ _LAST_FITS = 3
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
-    for heat in study.first_heats:
+    for comparison in study.first_comparisons:
         for model in study.models:
-            fits = study.fits(heat, model)
+            fits = study.fits(comparison, model)
             if (
                 "best_formula" not in fits.columns
                 or (fits := fits.drop_nulls("fitness")).is_empty()
             ):
                 continue
-            slug, place = f"{heat.asset}+{heat.window}+{model}", f"{model} on {heat.place}"
+            slug, place = (
+                f"{comparison.asset}+{comparison.window}+{model}",
+                f"{model} on {comparison.place}",
+            )
             uses = fits.select(pl.col("^use_.*$").name.map(lambda name: name.removeprefix("use_")))
             shares = (
                 uses.mean()

@@ -10,22 +10,25 @@ from matplotlib.figure import Figure
 
 from volflow.report import style
 from volflow.report.blocks import Block, Heading, Plot, Section, Table
-from volflow.report.study import Heat, StudyResults
+from volflow.report.study import Comparison, StudyResults
 
 _PARAMETERS = ("centre", "width", "omega", "alpha", "beta")
 
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
-    for heat in study.first_heats:
+    for comparison in study.first_comparisons:
         fits = {
             model: row
             for model in study.models
-            if "centre_1" in (table := study.fits(heat, model)).columns
+            if "centre_1" in (table := study.fits(comparison, model)).columns
             for row in table.filter(pl.col("status") != "failed").tail(1).to_dicts()
         }
         if fits:
-            slug, title = f"{heat.asset}+{heat.window}", f"Rules and search: {heat.place}"
+            slug, title = (
+                f"{comparison.asset}+{comparison.window}",
+                f"Rules and search: {comparison.place}",
+            )
             caption = (
                 "The last fit of each model: each rule's weight against the last return, the best "
                 "log-likelihood of each generation above the plain model's, and the gap statistic "
@@ -34,12 +37,12 @@ def build(study: StudyResults) -> Section:
             plot = Plot(
                 f"rules+{slug}", title, caption, partial(_draw, fits), 0.5 + 1.9 * len(fits)
             )
-            blocks += [Heading(heat.place), _rules(heat, slug, fits), plot]
-            blocks += _as_returns(study, heat, slug) if len(heat.race.dates) else []
+            blocks += [Heading(comparison.place), _rules(comparison, slug, fits), plot]
+            blocks += _as_returns(study, comparison, slug) if len(comparison.aligned.dates) else []
     return Section("Fuzzy rules", blocks)
 
 
-def _rules(heat: Heat, slug: str, fits: Mapping[str, Mapping[str, Any]]) -> Table:
+def _rules(comparison: Comparison, slug: str, fits: Mapping[str, Mapping[str, Any]]) -> Table:
     rows = [
         {"model": model, "rule": rule}
         | {name: fit[f"{name}_{rule}"] for name in _PARAMETERS}
@@ -48,8 +51,8 @@ def _rules(heat: Heat, slug: str, fits: Mapping[str, Mapping[str, Any]]) -> Tabl
         for rule in range(1, fit["rules"] + 1)
     ]
     caption = (
-        f"{heat.place}: the rules of the last fit, in decimal units, and its in-sample gain over "
-        "the plain model. Standard errors and further lags are under Parameters."
+        f"{comparison.place}: the rules of the last fit, in decimal units, and its in-sample "
+        "gain over the plain model. Standard errors and further lags are under Parameters."
     )
     return Table(f"rules+{slug}", caption, pl.DataFrame(rows))
 
@@ -87,12 +90,14 @@ def _draw(fits: Mapping[str, Mapping[str, Any]], figure: Figure) -> None:
             gap[0].set_axis_off()
 
 
-def _as_returns(study: StudyResults, heat: Heat, slug: str) -> list[Block]:
+def _as_returns(study: StudyResults, comparison: Comparison, slug: str) -> list[Block]:
     """Score sqrt(h) times a normal draw as a forecast of the return, in expectation."""
-    days = study.daily(heat.asset).filter(pl.col("date").is_in(heat.race.dates.implode()))
-    for index, model in enumerate(models := list(heat.race.forecasts)):
-        if study.run_notes(heat, model)["observed"] == "squared_return":
-            own = study.forecasts(heat, model).filter(horizon=heat.horizon)
+    days = study.daily(comparison.asset).filter(
+        pl.col("date").is_in(comparison.aligned.dates.implode())
+    )
+    for index, model in enumerate(models := list(comparison.aligned.forecasts)):
+        if study.run_notes(comparison, model)["observed"] == "squared_return":
+            own = study.forecasts(comparison, model).filter(horizon=comparison.horizon)
             days = days.join(own.select("date", pl.col("forecast").alias(f"#{index}")), on="date")
     squares = pl.col("return") ** 2
     rows = [("zero", days.select(squares.mean().sqrt()).item())] + [
@@ -101,9 +106,10 @@ def _as_returns(study: StudyResults, heat: Heat, slug: str) -> list[Block]:
         if f"#{index}" in days.columns
     ]
     caption = (
-        f"{heat.label}: the RMSE of a predicted return drawn as sqrt(h) times a standard normal, "
-        "as its expectation sqrt(mean(r^2 + h)). It rewards a low variance forecast, right or "
-        "wrong, and no model can beat zero. Rank models by QLIKE or MSE, not by this."
+        f"{comparison.label}: the RMSE of a predicted return drawn as sqrt(h) times a "
+        "standard normal, as its expectation sqrt(mean(r^2 + h)). It rewards a low variance "
+        "forecast, right or wrong, and no model can beat zero. Rank models by QLIKE or MSE, "
+        "not by this."
     )
     return [
         Table(

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from volflow.report import style
 from volflow.report.blocks import Block, Heading, Plot, Section, Table
-from volflow.report.study import Heat, StudyResults
+from volflow.report.study import Comparison, StudyResults
 
 _STATUSES = ("ok", "boundary", "not_converged", "failed")
 _LEVELS = ("mu", "phi", "omega", "const", "omega_rm", "xi")  # in the table, but not drawn
@@ -29,17 +29,17 @@ class _Panel:
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
-    for heat in study.first_heats:
-        fits = {model: study.fits(heat, model) for model in study.models}
+    for comparison in study.first_comparisons:
+        fits = {model: study.fits(comparison, model) for model in study.models}
         fits = {model: table for model, table in fits.items() if _estimated(table)}
         if fits:
-            slug = f"{heat.asset}+{heat.window}"
+            slug = f"{comparison.asset}+{comparison.window}"
             blocks += [
-                Heading(heat.place),
-                _statuses(heat, slug, fits),
-                _last_fit(heat, slug, fits),
+                Heading(comparison.place),
+                _statuses(comparison, slug, fits),
+                _last_fit(comparison, slug, fits),
             ]
-            blocks += _plots(study, heat, slug, fits)
+            blocks += _plots(study, comparison, slug, fits)
     return Section("Parameters", blocks)
 
 
@@ -47,18 +47,19 @@ def _estimated(fits: pl.DataFrame) -> list[str]:
     return [name for name in fits.columns if f"se_{name}" in fits.columns]
 
 
-def _statuses(heat: Heat, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:
+def _statuses(comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:
     rows = [
         {"model": model, "fits": len(table)} | {s: len(table.filter(status=s)) for s in _STATUSES}
         for model, table in fits.items()
     ]
     caption = (
-        f"{heat.place}: fits by status. A boundary fit is sound, with a parameter at its limit."
+        f"{comparison.place}: fits by status. A boundary fit is sound, with a parameter at its "
+        "limit."
     )
     return Table(f"statuses+{slug}", caption, pl.DataFrame(rows))
 
 
-def _last_fit(heat: Heat, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:
+def _last_fit(comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:
     rows = [
         (model, last["train_end"], name, last[name], last[f"se_{name}"])
         for model, table in fits.items()
@@ -71,20 +72,21 @@ def _last_fit(heat: Heat, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:
     frame = pl.DataFrame(rows, schema, orient="row")
     frame = frame.with_columns((pl.col("estimate") / pl.col("standard error")).alias("t-ratio"))
     caption = (
-        f"{heat.place}: the last fit of each model. A parameter on a bound has no standard error."
+        f"{comparison.place}: the last fit of each model. A parameter on a bound has no standard "
+        "error."
     )
     return Table(f"parameters+{slug}", caption, frame, folded=len(frame) > 12)
 
 
 def _plots(
-    study: StudyResults, heat: Heat, slug: str, fits: Mapping[str, pl.DataFrame]
+    study: StudyResults, comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]
 ) -> Iterator[Plot]:
     """One set of figures per kind of model, so that like is drawn with like."""
     kinds: dict[str, dict[str, pl.DataFrame]] = defaultdict(dict)
     for model, table in fits.items():
         # Where a fit chooses its own rules or terms, those of one fit are not the next one's.
         if len(table) > 1 and not {"rules", "selected"} & set(table.columns):
-            kinds[study.run_notes(heat, model)["model"]["kind"]][model] = table
+            kinds[study.run_notes(comparison, model)["model"]["kind"]][model] = table
     for kind, tables in kinds.items():
         columns = {name for table in tables.values() for name in table.columns}
         names = dict.fromkeys(name for table in tables.values() for name in _estimated(table))
@@ -123,12 +125,12 @@ def _plots(
                 "alpha + beta and 3 alpha^2 + 2 alpha beta + beta^2.",
             ),
         ):
-            if panels and (name == "estimates" or len(kinds) == 1):  # keeps a wide race short
+            if panels and (name == "estimates" or len(kinds) == 1):  # keeps a wide aligned short
                 height = 0.6 + 1.3 * len(panels) + style.legend_height(tables)
                 draw = partial(_draw, study, tables, panels)
                 yield Plot(
                     f"{name}+{slug}+{kind}",
-                    f"{title} of {kind}: {heat.place}",
+                    f"{title} of {kind}: {comparison.place}",
                     caption,
                     draw,
                     height,

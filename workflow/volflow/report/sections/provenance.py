@@ -13,9 +13,10 @@ _PACKAGES = ("volflow", "jax", "numpy", "scipy", "polars", "matplotlib")
 
 
 def build(study: StudyResults) -> Section:
-    first = study.heats[0]
+    first = study.comparisons[0]
     windows = {
-        heat.window: study.run_notes(heat, study.models[0])["window"] for heat in study.heats
+        comparison.window: study.run_notes(comparison, study.models[0])["window"]
+        for comparison in study.comparisons
     }
     settings = [
         (f"studies.{study.name}", study.scoring.model_dump(mode="json")),

@@ -19,10 +19,10 @@ def build(study: StudyResults) -> Section:
     if not (risk := study.scoring.risk):
         return Section("Risk", blocks)
     forecasts = storage.read_parquet(study.results.study(study.name, "risk_forecasts.parquet"))
-    for heat in (each for each in study.drawn_heats if each.horizon == 1):
-        if (rows := heat.rows(study.table("risk"))).is_empty():
+    for comparison in (each for each in study.drawn_comparisons if each.horizon == 1):
+        if (rows := comparison.rows(study.table("risk"))).is_empty():
             needs = f"historical simulation starts after {FEWEST_RESIDUALS} forecasts"
-            blocks.append(Caution(f"{heat.place}: no day can be backtested; {needs}."))
+            blocks.append(Caution(f"{comparison.place}: no day can be backtested; {needs}."))
             continue
         frame = rows.sort("level", "fz0", nulls_last=True).select(
             (100 * pl.col("level")).alias("level, %"),
@@ -41,17 +41,21 @@ def build(study: StudyResults) -> Section:
             ),
         )
         caption = (
-            f"{heat.place}: one-day value at risk from {_METHODS[risk.method]}, by FZ0 loss, best "
-            "first. A small p-value rejects the model's coverage."
+            f"{comparison.place}: one-day value at risk from {_METHODS[risk.method]}, by FZ0 "
+            "loss, best first. A small p-value rejects the model's coverage."
         )
         level = min(risk.levels)
-        draw = partial(_draw, study, heat.rows(forecasts).filter(level=level).drop_nulls("date"))
+        draw = partial(
+            _draw, study, comparison.rows(forecasts).filter(level=level).drop_nulls("date")
+        )
         title, height = (
-            f"{100 * level:g}% value at risk: {heat.place}",
+            f"{100 * level:g}% value at risk: {comparison.place}",
             3 + style.legend_height(study.models),
         )
-        plot = Plot(f"risk+{heat.slug}", title, "A return below a line is a breach.", draw, height)
-        blocks += [Table(f"risk+{heat.slug}", caption, frame), plot]
+        plot = Plot(
+            f"risk+{comparison.slug}", title, "A return below a line is a breach.", draw, height
+        )
+        blocks += [Table(f"risk+{comparison.slug}", caption, frame), plot]
     return Section("Risk", blocks)
 
 

@@ -20,17 +20,20 @@ _COLUMNS = {
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
-    for heat in study.first_heats:
+    for comparison in study.first_comparisons:
         rows = [
             {"model": model} | {label: fit[name] for name, label in _COLUMNS.items() if name in fit}
             for model in study.models
-            if "selected" in (fits := study.fits(heat, model)).columns
+            if "selected" in (fits := study.fits(comparison, model)).columns
             for fit in fits.drop_nulls("selected").tail(1).to_dicts()
         ]
         if rows:
             caption = (
-                f"{heat.place}: the inputs and settings that each model chose in its last fit."
+                f"{comparison.place}: the inputs and settings that each model chose in its last "
+                "fit."
             )
             frame = pl.DataFrame(rows, infer_schema_length=None)
-            blocks.append(Table(f"selections+{heat.asset}+{heat.window}", caption, frame))
+            blocks.append(
+                Table(f"selections+{comparison.asset}+{comparison.window}", caption, frame)
+            )
     return Section("Chosen inputs", blocks)

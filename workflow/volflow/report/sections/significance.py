@@ -7,7 +7,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
-from volflow.report.study import Heat, StudyResults
+from volflow.report.study import Comparison, StudyResults
 from volflow.report.verdict import p_in_words
 
 _NAMES = {
@@ -26,9 +26,9 @@ _LIMIT = 5  # of the heat map's colours
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
-    for heat in study.drawn_heats:
-        tests, loss = heat.rows(study.table("tests")), study.main_loss(heat)
-        blocks.append(Heading(heat.label))
+    for comparison in study.drawn_comparisons:
+        tests, loss = comparison.rows(study.table("tests")), study.main_loss(comparison)
+        blocks.append(Heading(comparison.label))
         for p_value in tests.filter(test="spa", loss=loss)["p_value"].drop_nulls():
             some = "at least one model beats" if p_value < 0.05 else "no model is shown to beat"
             blocks.append(
@@ -38,16 +38,16 @@ def build(study: StudyResults) -> Section:
                 )
             )
         pairs = tests.filter(test="dm", loss=loss)
-        models = study.standings(heat)["model"].to_list()
+        models = study.standings(comparison)["model"].to_list()
         if len(models) > 2 and pairs["statistic"].count():
             caption = "Best first. Blue: the row's model has the smaller loss."
             caption += " A star: significant at 5%." * (len(models) <= _MOST_LABELLED)
-            title = f"Diebold-Mariano statistics, {loss.upper()}: {heat.label}"
+            title = f"Diebold-Mariano statistics, {loss.upper()}: {comparison.label}"
             draw = partial(_heat_map, models, pairs)
             blocks.append(
-                Plot(f"pairs+{heat.slug}", title, caption, draw, 1.5 + 0.27 * len(models))
+                Plot(f"pairs+{comparison.slug}", title, caption, draw, 1.5 + 0.27 * len(models))
             )
-        tables = [*_pairwise(study, heat, tests), *_regressions(study, heat, tests)]
+        tables = [*_pairwise(study, comparison, tests), *_regressions(study, comparison, tests)]
         blocks += [table for table in tables if len(table.frame)]
     return Section("Tests", blocks)
 
@@ -74,7 +74,7 @@ def _heat_map(models: list[str], pairs: pl.DataFrame, figure: Figure) -> None:
     figure.colorbar(cells, label="Statistic", extend="both", aspect=max(8, count))
 
 
-def _pairwise(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[Table]:
+def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) -> list[Table]:
     def spread(rows: pl.DataFrame, value: str, *index: str) -> pl.DataFrame:
         named = rows.with_columns(pl.col("test").replace(_NAMES), pl.col("loss").str.to_uppercase())
         return named.pivot("test", index=list(index), values=value)
@@ -88,18 +88,21 @@ def _pairwise(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[Tabl
     )
     benchmark = study.scoring.benchmark
     caption = (
-        f"{heat.label}: p-values against {benchmark}. StepM allows for trying many models, and "
-        "Clark-West holds only for a model that nests the benchmark; both are one-sided."
+        f"{comparison.label}: p-values against {benchmark}. StepM allows for trying many "
+        "models, and Clark-West holds only for a model that nests the benchmark; both are "
+        "one-sided."
     )
     versus = spread(paired.filter(against=benchmark), "p_value", "loss", "model")
-    tables = [Table(f"tests+{heat.slug}", caption, versus, p_values=True, folded=len(versus) > 15)]
+    tables = [
+        Table(f"tests+{comparison.slug}", caption, versus, p_values=True, folded=len(versus) > 15)
+    ]
     for value, words in (("statistic", "statistics"), ("p_value", "p-values")):
         frame = spread(once, value, "loss", "model", "against")
         if len(frame) <= 200:  # the rest is in tests.csv
             tables.append(
                 Table(
-                    f"pair_{value}s+{heat.slug}",
-                    f"{heat.label}: {words} of every pair.",
+                    f"pair_{value}s+{comparison.slug}",
+                    f"{comparison.label}: {words} of every pair.",
                     frame,
                     p_values=value == "p_value",
                     folded=True,
@@ -108,8 +111,8 @@ def _pairwise(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[Tabl
     return tables
 
 
-def _regressions(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[Table]:
-    fitted = heat.rows(study.table("regressions"))
+def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) -> list[Table]:
+    fitted = comparison.rows(study.table("regressions"))
 
     def outcome(test: str, label: str) -> pl.DataFrame:
         return tests.filter(test=test).select("model", pl.col("p_value").alias(label))
@@ -138,13 +141,14 @@ def _regressions(study: StudyResults, heat: Heat, tests: pl.DataFrame) -> list[T
         "model", "against", "^(se_)?(const|slope.*)$", "r_squared"
     )
     first = (
-        f"{heat.label}: Mincer-Zarnowitz regressions of the outcome on each forecast, with "
+        f"{comparison.label}: Mincer-Zarnowitz regressions of the outcome on each forecast, with "
         "Newey-West errors, and the Pesaran-Timmermann test of direction."
     )
     second = (
-        f"{heat.label}: encompassing regressions. A slope of 0 adds nothing to the other model."
+        f"{comparison.label}: encompassing regressions. A slope of 0 adds nothing to the other "
+        "model."
     )
-    tables = [Table(f"regressions+{heat.slug}", first, single)]
-    return tables + [Table(f"encompassing+{heat.slug}", second, pairs, folded=True)] * (
+    tables = [Table(f"regressions+{comparison.slug}", first, single)]
+    return tables + [Table(f"encompassing+{comparison.slug}", second, pairs, folded=True)] * (
         len(pairs) <= 200
     )

@@ -17,10 +17,10 @@ def build(study: StudyResults) -> Section:
     path = study.results.study(study.name, "trading_days.parquet")
     everything, settings = storage.read_parquet(path), Trading(**storage.read_notes(path))
     blocks: list[Block] = []
-    for heat in (each for each in study.drawn_heats if each.horizon == 1):
+    for comparison in (each for each in study.drawn_comparisons if each.horizon == 1):
         days, slug = (
-            everything.filter(asset=heat.asset, window=heat.window),
-            f"{heat.asset}+{heat.window}",
+            everything.filter(asset=comparison.asset, window=comparison.window),
+            f"{comparison.asset}+{comparison.window}",
         )
         totals = days.group_by("model", "leveraged", maintain_order=True).agg(**performance())
         frame = totals.select(
@@ -31,22 +31,22 @@ def build(study: StudyResults) -> Section:
             (100 * pl.col("max_drawdown")).alias("maximum drawdown, %"),
             pl.col("turnover").alias("turnover, times a year"),
         )
-        luck = 2 * (style.TRADING_DAYS / len(heat.race.dates)) ** 0.5
+        luck = 2 * (style.TRADING_DAYS / len(comparison.aligned.dates)) ** 0.5
         caption = (
-            f"{heat.place}: long or short by the forecast's sign, after costs. Over this sample an "
-            f"information ratio within {luck:.1f} "
+            f"{comparison.place}: long or short by the forecast's sign, after costs. Over "
+            f"this sample an information ratio within {luck:.1f} "
             "of zero could well be luck."
         )
         levered = days["leveraged"].n_unique()
         height = 0.8 + 2.2 * levered + style.legend_height(set(days["model"]))
         plot = Plot(
             f"equity+{slug}",
-            f"Equity: {heat.place}",
+            f"Equity: {comparison.place}",
             "The worth of 1 invested at the start, after costs.",
             partial(_draw, study, days),
             height,
         )
-        blocks += [Heading(heat.place), Text(_terms(settings, heat.asset))]
+        blocks += [Heading(comparison.place), Text(_terms(settings, comparison.asset))]
         blocks += [Table(f"trading+{slug}", caption, frame), plot]
         for (leveraged,), own in days.group_by("leveraged", maintain_order=True):
             # A model's name holds no space, so none can clash with this column's.
@@ -59,7 +59,8 @@ def build(study: StudyResults) -> Section:
                 "model", index="calendar month"
             )
             caption = (
-                f"{heat.place}: each month's return{', with leverage' * leveraged}, in % a year."
+                f"{comparison.place}: each month's return{', with leverage' * leveraged}, in % a "
+                "year."
             )
             blocks.append(
                 Table(f"months{'_leveraged' * leveraged}+{slug}", caption, table, folded=True)

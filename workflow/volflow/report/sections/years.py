@@ -14,17 +14,19 @@ from volflow.report.study import StudyResults
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
     benchmark = study.scoring.benchmark
-    for heat in study.drawn_heats:
-        rows, loss = heat.rows(study.table("losses_by_year")), study.main_loss(heat)
+    for comparison in study.drawn_comparisons:
+        rows, loss = comparison.rows(study.table("losses_by_year")), study.main_loss(comparison)
         if rows["year"].n_unique() < 2:
             continue
         main = rows.filter(loss=loss)
-        if len(heat.race.forecasts) > 1 and main["change"].count():
-            title = f"{loss.upper()} by year, against {benchmark}: {heat.label}"
+        if len(comparison.aligned.forecasts) > 1 and main["change"].count():
+            title = f"{loss.upper()} by year, against {benchmark}: {comparison.label}"
             caption = "Below zero, a model beat the benchmark in that year."
-            height = 2.6 + style.legend_height(heat.race.forecasts)
+            height = 2.6 + style.legend_height(comparison.aligned.forecasts)
             blocks.append(
-                Plot(f"years+{heat.slug}", title, caption, partial(_draw, study, main), height)
+                Plot(
+                    f"years+{comparison.slug}", title, caption, partial(_draw, study, main), height
+                )
             )
         for name in dict.fromkeys((loss, "mse")):
             frame = rows.filter(loss=name).select(
@@ -35,8 +37,8 @@ def build(study: StudyResults) -> Section:
                 (-100 * pl.col("change")).alias("improvement, %"),
                 pl.col("dm_p_value").alias("DM p-value"),
             )
-            caption = f"{heat.label}: {name.upper()} by year, against {benchmark}."
-            blocks.append(Table(f"years_{name}+{heat.slug}", caption, frame, folded=True))
+            caption = f"{comparison.label}: {name.upper()} by year, against {benchmark}."
+            blocks.append(Table(f"years_{name}+{comparison.slug}", caption, frame, folded=True))
     return Section("By year", blocks)
 
 

@@ -24,7 +24,7 @@ class Density:
         return {}
 
     def constants(self, point: Named) -> Named:
-        """What `log_density` needs of the coordinates, computed once per window."""
+        """What `log_density` needs of the coordinates, computed once per sample."""
         return {}
 
     def log_density(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:

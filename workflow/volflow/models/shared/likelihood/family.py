@@ -2,7 +2,7 @@
 
     r(t) = mu + phi r(t-1) + e(t),    e(t) = sqrt(h(t)) z(t)
 
-A model supplies only its `Variance`. Each window is centred and scaled by its own moments
+A model supplies only its `Variance`. Each sample is centred and scaled by its own moments
 before it is fitted, so that results do not depend on the units of the returns.
 """
 
@@ -15,7 +15,7 @@ from volflow.arrays import Floats
 from volflow.config.models.garch import GarchFamily
 from volflow.models.shared.likelihood.densities import DENSITIES, Density
 from volflow.models.shared.likelihood.estimate import Starts, estimate, final_state
-from volflow.models.shared.likelihood.recursion import Bounds, Day, Named, Sample, Scalar
+from volflow.models.shared.likelihood.recursion import Bounds, Day, Named, Prepared, Scalar
 from volflow.models.shared.likelihood.returns import (
     MEAN_BOUNDS,
     MOMENTS,
@@ -24,7 +24,7 @@ from volflow.models.shared.likelihood.returns import (
     scale_returns,
 )
 from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Variance(ABC):
         return state
 
     def expected(self, p: Named, state: Floats, density: Density, steps: int) -> Floats:
-        """E h for 1, 2, ... days ahead, given the next day's state: (windows, steps)."""
+        """E h for 1, 2, ... days ahead, given the next day's state: (samples, steps)."""
         path, persistence = [state], self.persistence(p, density)
         while len(path) < steps:
             path.append(p["omega"] + persistence * path[-1])
@@ -109,43 +109,43 @@ class _Composed:
         return Day(residual, self.equation.variance(state["h"]), {"h": following})
 
 
-def fit(equation: Variance, settings: GarchFamily, windows: Windows) -> Fits:
+def fit(equation: Variance, settings: GarchFamily, samples: Samples) -> Fits:
     model = _Composed(equation, settings.mean, len(settings.exog))
     density = DENSITIES[settings.dist]
-    scaled = scale_returns(windows, settings.mean, settings.init, settings.squeeze)
+    scaled = scale_returns(samples, settings.mean, settings.init, settings.squeeze)
     held, usable = dict(scaled.held), scaled.usable
     for x, column in zip(model.regressors, settings.exog, strict=True):
-        values = windows.values(column)
-        centre = windows.mean(values) if equation.in_logs else np.zeros(len(windows))
-        size = np.sqrt(windows.mean((values - windows.repeat(centre)) ** 2))
+        values = samples.values(column)
+        centre = samples.mean(values) if equation.in_logs else np.zeros(len(samples))
+        size = np.sqrt(samples.mean((values - samples.repeat(centre)) ** 2))
         size = np.where(size > 1e-9 * abs(centre), size, 1.0)  # a constant regressor does nothing
         held |= {
             f"{x}_centre": centre,
             f"{x}_size": size,
-            x: (windows.mean(values) - centre) / size,
+            x: (samples.mean(values) - centre) / size,
         }
-    sample = _sample(model, settings, windows, scaled.values, held)
+    prepared = _prepared(model, settings, samples, scaled.values, held)
 
     def report(p: Named) -> Named:
         return _in_units(model, settings, p, held)
 
     others: Named = {**scaled.mean_start, **dict.fromkeys(model.regressors, 0.0)}
     starts = [[{**others, **start} for start in group] for group in equation.starts()]
-    found = estimate(model, density, sample, starts, report, usable)
-    loglik = found.loglik - sample.days * np.log(held["scale"])
+    found = estimate(model, density, prepared, starts, report, usable)
+    loglik = found.loglik - prepared.days * np.log(held["scale"])
     columns = {"loglik": loglik, **found.parameters}
     columns |= equation.diagnostics(found.parameters, density)
     return Fits(found.status, columns, held | {"point": found.point})
 
 
 def forecast(
-    equation: Variance, settings: GarchFamily, fits: Fits, history: Windows, steps: int
+    equation: Variance, settings: GarchFamily, fits: Fits, history: Samples, steps: int
 ) -> Forecasts:
     model, held = _Composed(equation, settings.mean, len(settings.exog)), fits.held
     density = DENSITIES[settings.dist]
     values = apply_scaling(history, held)
-    sample = _sample(model, settings, history, values, held)
-    p, state = final_state(model, density, sample, held["point"])
+    prepared = _prepared(model, settings, history, values, held)
+    p, state = final_state(model, density, prepared, held["point"])
     variance = equation.expected(p, state["h"], density, steps)
     mu, phi = p.get("mu", 0.0), p.get("phi", 0.0)
     mean = np.empty_like(variance)
@@ -158,16 +158,16 @@ def forecast(
     return Forecasts(variance, mean=held["centre"][:, None] + scale * mean)
 
 
-def _sample(
-    model: _Composed, settings: GarchFamily, windows: Windows, returns: Floats, held: Named
-) -> Sample:
+def _prepared(
+    model: _Composed, settings: GarchFamily, samples: Samples, returns: Floats, held: Named
+) -> Prepared:
     rows = {"r": returns}
     for x, column in zip(model.regressors, settings.exog, strict=True):
-        centred = windows.values(column) - windows.repeat(held[f"{x}_centre"])
-        rows[x] = centred / windows.repeat(held[f"{x}_size"])
+        centred = samples.values(column) - samples.repeat(held[f"{x}_centre"])
+        rows[x] = centred / samples.repeat(held[f"{x}_size"])
     lag = int(settings.mean == "ar1")
     known = {name: held[name] for name in (*MOMENTS, *model.regressors)}
-    return Sample(rows, windows.offsets + lag, windows.lengths - lag, known)
+    return Prepared(rows, samples.offsets + lag, samples.lengths - lag, known)
 
 
 def _in_units(model: _Composed, settings: GarchFamily, p: Named, held: Named) -> Named:

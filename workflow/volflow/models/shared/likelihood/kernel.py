@@ -1,9 +1,9 @@
-"""One compiled pass over a tile of windows: log-likelihood, score and its outer product.
+"""One compiled pass over a tile of samples: log-likelihood, score and its outer product.
 
-The step of one window is vmapped over a tile and looped over time. Derivatives of the state are
-carried forward beside it, so nothing is stored per day. Windows lie end to end in a buffer of
+The step of one sample is vmapped over a tile and looped over time. Derivatives of the state are
+carried forward beside it, so nothing is stored per day. Samples lie end to end in a buffer of
 fixed size and the loop's length is a run-time value, so a model compiles once, whatever the
-number and lengths of its windows.
+number and lengths of its samples.
 """
 
 from functools import partial
@@ -28,13 +28,13 @@ _BLOCK = 16
 
 
 class Totals(NamedTuple):
-    """Sums over the days of each window, which is the last axis."""
+    """Sums over the days of each sample, which is the last axis."""
 
     loglik: Any
     extra: Any  # the part of loglik that belongs to a second equation; OUTER only
     state: Any  # after the last day; VALUE only
-    score: Any  # (k, windows), from SCORE up
-    outer: Any  # (k, k, windows), OUTER only
+    score: Any  # (k, samples), from SCORE up
+    outer: Any  # (k, k, samples), OUTER only
 
 
 class _Carry(NamedTuple):
@@ -54,7 +54,7 @@ def _day(
     today: Named,
     scored: Array,
 ) -> _Carry:
-    """Advance one window by one day. Past the window's end, `scored` is false."""
+    """Advance one sample by one day. Past the sample's end, `scored` is false."""
     totals = carry.totals
 
     def step(p: Named, c: Named, state: Named) -> tuple[Scalar, Scalar, Named, Scalar]:
@@ -153,9 +153,9 @@ def _sweep(
 def run_tile(
     recursion: Recursion, density: Density, order: int, rows: Named, known: Named, lanes: Array
 ) -> Totals:
-    """Evaluate a tile. `lanes` stacks the coordinates, then `first`, `days`, and the window."""
+    """Evaluate a tile. `lanes` stacks the coordinates, then `first`, `days`, and the sample."""
     names = [*recursion.bounds, *density.bounds]
-    first, days, window = lanes[len(names) :].astype(jnp.int32)
+    first, days, sample = lanes[len(names) :].astype(jnp.int32)
 
     def unpack(point: Array) -> tuple[Named, Named]:
         named = dict(zip(names, point, strict=True))
@@ -163,7 +163,7 @@ def run_tile(
 
     points = lanes[: len(names)]
     p, c = jax.vmap(unpack, 1)(points)
-    known = {name: values[window] for name, values in known.items()}
+    known = {name: values[sample] for name, values in known.items()}
     sweep = as_one_function(partial(_sweep, recursion, density, order))
     totals: Totals = sweep(p, c, known, rows, first, days)
     if order == VALUE:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from volflow.arrays import Floats, Ints
 
-Scalar = Any  # a traced JAX scalar inside the kernel; a NumPy array over windows outside it
+Scalar = Any  # a traced JAX scalar inside the kernel; a NumPy array over samples outside it
 Named = Mapping[str, Scalar]
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -27,7 +27,7 @@ class Day(NamedTuple):
 
 
 class Recursion(Protocol):
-    """A model of one window, in scalars. Equal instances share their compiled code."""
+    """A model of one sample, in scalars. Equal instances share their compiled code."""
 
     def __hash__(self) -> int: ...
 
@@ -44,13 +44,13 @@ class Recursion(Protocol):
     def step(self, p: Named, state: Named, today: Named, yesterday: Named) -> Day: ...
 
 
-class Sample(NamedTuple):
-    """Windows made ready for a recursion, with values scaled to about 1."""
+class Prepared(NamedTuple):
+    """Samples made ready for a recursion, with values scaled to about 1."""
 
     rows: Mapping[str, Floats]
-    """The columns that `step` reads, with the windows laid end to end."""
+    """The columns that `step` reads, with the samples laid end to end."""
     first: Ints
-    """Where each window's first scored day is. Its `yesterday` is the value before it."""
+    """Where each sample's first scored day is. Its `yesterday` is the value before it."""
     days: Ints
     known: Mapping[str, Floats]
-    """One number per window, for `start`."""
+    """One number per sample, for `start`."""

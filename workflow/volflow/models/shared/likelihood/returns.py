@@ -6,7 +6,7 @@ import numpy as np
 
 from volflow.arrays import Bools, Floats
 from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
-from volflow.models.shared.windows import Windows
+from volflow.models.shared.samples import Samples
 
 MEAN_BOUNDS: dict[str, Bounds] = {
     "zero": {},
@@ -29,34 +29,34 @@ class Scaled(NamedTuple):
     """False where the mean equation leaves nothing to explain, as with constant prices."""
 
 
-def scale_returns(windows: Windows, mean: str, init: str, squeeze: float | None) -> Scaled:
-    values = windows.values("return")
+def scale_returns(samples: Samples, mean: str, init: str, squeeze: float | None) -> Scaled:
+    values = samples.values("return")
     held = {}
     if squeeze:
-        centre = windows.mean(values)
-        squares = windows.sum((values - windows.repeat(centre)) ** 2)
-        reach = squeeze * np.sqrt(squares / (windows.lengths - 1))
+        centre = samples.mean(values)
+        squares = samples.sum((values - samples.repeat(centre)) ** 2)
+        reach = squeeze * np.sqrt(squares / (samples.lengths - 1))
         held = {"low": centre - reach, "high": centre + reach}
-        values = np.clip(values, windows.repeat(held["low"]), windows.repeat(held["high"]))
-    centre = np.zeros(len(windows)) if mean == "zero" else windows.mean(values)
-    values -= windows.repeat(centre)
-    scale = np.sqrt(windows.mean(values * values))
+        values = np.clip(values, samples.repeat(held["low"]), samples.repeat(held["high"]))
+    centre = np.zeros(len(samples)) if mean == "zero" else samples.mean(values)
+    values -= samples.repeat(centre)
+    scale = np.sqrt(samples.mean(values * values))
     usable = scale > 1e-9 * np.abs(centre)
     scale = np.where(usable, scale, 1.0)
-    values /= windows.repeat(scale)
+    values /= samples.repeat(scale)
 
-    m = _moments(windows, values, lagged=mean == "ar1")
+    m = _moments(samples, values, lagged=mean == "ar1")
     phi = np.nan_to_num((m["xy"] - m["x"] * m["y"]) / (m["xx"] - m["x"] ** 2)).clip(-0.999, 0.999)
     start = {"mu": m["y"] - phi * m["x"], "phi": phi}
     start = {name: start[name] for name in MEAN_BOUNDS[mean]}
     usable &= presample(start, m) > 1e-9
     if init == "backcast":
-        m = dict.fromkeys(MOMENTS, 0 * scale) | {"yy": _backcast(windows, values, start)}
+        m = dict.fromkeys(MOMENTS, 0 * scale) | {"yy": _backcast(samples, values, start)}
     return Scaled(values, held | m | {"centre": centre, "scale": scale}, start, usable)
 
 
-def apply_scaling(history: Windows, held: Named) -> Floats:
-    """Treat a fit's whole history as its window was treated, with the same thresholds."""
+def apply_scaling(history: Samples, held: Named) -> Floats:
+    """Treat a fit's whole history as its sample was treated, with the same thresholds."""
     values = history.values("return")
     if "low" in held:
         values = np.clip(values, history.repeat(held["low"]), history.repeat(held["high"]))
@@ -72,29 +72,29 @@ def presample(p: Named, m: Named) -> Scalar:
     return square + 2 * (mu * phi * m["x"] - mu * m["y"] - phi * m["xy"])
 
 
-def _moments(windows: Windows, values: Floats, lagged: bool) -> dict[str, Floats]:
-    total, squares = windows.sum(values), windows.sum(values * values)
-    one = np.ones(len(windows))
+def _moments(samples: Samples, values: Floats, lagged: bool) -> dict[str, Floats]:
+    total, squares = samples.sum(values), samples.sum(values * values)
+    one = np.ones(len(samples))
     if not lagged:
         sums, days = (
             {"y": total, "yy": squares, "x": 0 * one, "xx": 0 * one, "xy": 0 * one},
-            windows.lengths,
+            samples.lengths,
         )
     else:
-        first, last = values[windows.offsets], values[windows.offsets + windows.lengths - 1]
+        first, last = values[samples.offsets], values[samples.offsets + samples.lengths - 1]
         products = values * np.roll(values, 1)
-        products[windows.offsets] = 0
-        sums = {"y": total - first, "yy": squares - first**2, "xy": windows.sum(products)}
+        products[samples.offsets] = 0
+        sums = {"y": total - first, "yy": squares - first**2, "xy": samples.sum(products)}
         sums |= {"x": total - last, "xx": squares - last**2}
-        days = windows.lengths - 1
+        days = samples.lengths - 1
     return {name: value / days for name, value in sums.items()} | {"one": one}
 
 
-def _backcast(windows: Windows, values: Floats, start: Named) -> Floats:
+def _backcast(samples: Samples, values: Floats, start: Named) -> Floats:
     """Average the first 75 squared least-squares residuals with weights 0.94^j."""
     position = np.arange(len(_BACKCAST_WEIGHTS)) + ("phi" in start)
-    inside = position < windows.lengths[:, None]
-    at = windows.offsets[:, None] + np.where(inside, position, position[0])
+    inside = position < samples.lengths[:, None]
+    at = samples.offsets[:, None] + np.where(inside, position, position[0])
     mu, phi = (np.reshape(start.get(name, 0.0), (-1, 1)) for name in ("mu", "phi"))
     weights = inside * _BACKCAST_WEIGHTS
     average: Floats = (weights * (values[at] - mu - phi * values[at - 1]) ** 2).sum(axis=1)

@@ -1,4 +1,4 @@
-"""The log-likelihoods of a batch of windows, as an objective for the optimiser."""
+"""The log-likelihoods of a batch of samples, as an objective for the optimiser."""
 
 import jax
 import numpy as np
@@ -6,25 +6,25 @@ import numpy as np
 from volflow.arrays import Floats, Ints
 from volflow.models.shared.likelihood.densities import Density
 from volflow.models.shared.likelihood.kernel import OUTER, SCORE, VALUE, Totals, run_tile
-from volflow.models.shared.likelihood.recursion import Recursion, Sample
-from volflow.models.shared.windows import MAX_ROWS, MAX_WINDOWS
+from volflow.models.shared.likelihood.recursion import Prepared, Recursion
+from volflow.models.shared.samples import MAX_ROWS, MAX_SAMPLES
 
-_TILE = 128  # windows per pass: larger tiles fall out of the first-level cache
+_TILE = 128  # samples per pass: larger tiles fall out of the first-level cache
 
 
 class Surface:
-    def __init__(self, recursion: Recursion, density: Density, sample: Sample) -> None:
+    def __init__(self, recursion: Recursion, density: Density, prepared: Prepared) -> None:
         self._model = recursion, density
-        self._sample = sample
-        # One spare value in front gives the first window a `yesterday`.
-        self._rows = {name: _padded(x, MAX_ROWS + 1, 1) for name, x in sample.rows.items()}
-        self._known = {name: _padded(x, MAX_WINDOWS, 0) for name, x in sample.known.items()}
+        self._prepared = prepared
+        # One spare value in front gives the first sample a `yesterday`.
+        self._rows = {name: _padded(x, MAX_ROWS + 1, 1) for name, x in prepared.rows.items()}
+        self._known = {name: _padded(x, MAX_SAMPLES, 0) for name, x in prepared.known.items()}
 
-    def totals(self, points: Floats, window: Ints, order: int = VALUE) -> Totals:
-        """Evaluate `points` (k, n), each on the window that `window` (n,) gives it."""
-        count = len(window)
+    def totals(self, points: Floats, sample: Ints, order: int = VALUE) -> Totals:
+        """Evaluate `points` (k, n), each on the sample that `sample` (n,) gives it."""
+        count = len(sample)
         lanes = np.vstack(
-            [points, self._sample.first[window] + 1, self._sample.days[window], window]
+            [points, self._prepared.first[sample] + 1, self._prepared.days[sample], sample]
         )
         lanes = np.pad(lanes, ((0, 0), (0, -count % _TILE if count else _TILE)), constant_values=1)
         tiles = [

@@ -1,4 +1,4 @@
-"""A batch of windows on the daily table: all of the data that a model gets to see."""
+"""A batch of samples, each the rows that one fit or forecast sees: all the data a model gets."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 
 from volflow.arrays import Bools, Floats, Ints
 
-# The most that one batch holds. They bound a job's memory, however many windows it has.
+# The most that one batch holds. They bound a job's memory, however many samples it has.
 MAX_ROWS = 2**20
-MAX_WINDOWS = 2**11
+MAX_SAMPLES = 2**11
 
 
-class Windows:
-    """Windows of any lengths. No method shows a row from outside its window.
+class Samples:
+    """Samples of any lengths. No method shows a row from outside its sample.
 
-    `values` lays the windows end to end in one flat array. `sum`, `mean` and `repeat` go between
-    such arrays and arrays with one number per window. Sums depend on their own window alone, to
-    the last bit, so results are the same however windows are split into batches.
+    `values` lays the samples end to end in one flat array. `sum`, `mean` and `repeat` go between
+    such arrays and arrays with one number per sample. Sums depend on their own sample alone, to
+    the last bit, so results are the same however samples are split into batches.
     """
 
     def __init__(self, columns: Mapping[str, Floats], start: Ints, stop: Ints, seeds: Ints) -> None:
@@ -29,7 +29,7 @@ class Windows:
         self.lengths: Ints = stop - start
         self.offsets: Ints = np.cumsum(self.lengths) - self.lengths
         self.seeds = seeds
-        """For stochastic models: one per window, fixed by the config's seed and its dates."""
+        """For stochastic models: one per sample, fixed by the config's seed and its dates."""
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -42,18 +42,18 @@ class Windows:
     def columns(self) -> list[str]:
         return list(self._columns)
 
-    def take(self, which: Ints | Bools) -> "Windows":
-        return Windows(self._columns, self._start[which], self._stop[which], self.seeds[which])
+    def take(self, which: Ints | Bools) -> "Samples":
+        return Samples(self._columns, self._start[which], self._stop[which], self.seeds[which])
 
     @cached_property
     def positions(self) -> Ints:
-        """The position of each flat value within its window, from 0."""
+        """The position of each flat value within its sample, from 0."""
         return np.arange(int(self.lengths.sum()), dtype=np.int64) - np.repeat(
             self.offsets, self.lengths
         )
 
     def each(self, column: str) -> Iterator[Floats]:
-        """Yield the column's rows in each window, as read-only views."""
+        """Yield the column's rows in each sample, as read-only views."""
         values = self._columns[column].view()
         values.flags.writeable = False
         for start, stop in zip(self._start.tolist(), self._stop.tolist(), strict=True):
@@ -63,7 +63,7 @@ class Windows:
         return np.concatenate(list(self.each(column)))
 
     def last(self, column: str, count: int = 1) -> Floats:
-        """The last rows of each window, oldest first: (windows, count). NaN where too short."""
+        """The last rows of each sample, oldest first: (samples, count). NaN where too short."""
         rows = self._stop[:, None] + np.arange(-count, 0)
         inside = rows >= self._start[:, None]
         return np.where(inside, self._columns[column][np.maximum(rows, 0)], np.nan)
@@ -74,5 +74,5 @@ class Windows:
     def mean(self, flat: Floats) -> Floats:
         return self.sum(flat) / self.lengths
 
-    def repeat(self, per_window: NDArray[Any]) -> NDArray[Any]:
-        return np.repeat(per_window, self.lengths)
+    def repeat(self, per_sample: NDArray[Any]) -> NDArray[Any]:
+        return np.repeat(per_sample, self.lengths)

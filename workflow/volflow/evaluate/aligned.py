@@ -12,7 +12,7 @@ from volflow.config.studies import Scoring
 from volflow.errors import VolflowError, suggest
 
 
-class Entrant(NamedTuple):
+class Candidate(NamedTuple):
     forecasts: pl.DataFrame
     observed: str
     """The daily column that the model forecasts."""
@@ -21,14 +21,14 @@ class Entrant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Race:
+class Aligned:
     """The forecasts of one asset, window and horizon. Variances stay variances here."""
 
     horizon: int
     dates: pl.Series
     outcome: Floats
     forecasts: dict[str, Floats]
-    """By model. A model without a single forecast is left out, so that the rest can race."""
+    """By model. A model without a single forecast is left out, so that the rest can be compared."""
     dropped: int
     """Days that some model forecasts but that cannot be scored for all."""
     rescaled: tuple[str, ...]
@@ -37,13 +37,13 @@ class Race:
     """Whether the proxy can be negative, as returns can."""
 
 
-def line_up(
+def align(
     daily: pl.DataFrame,
-    entrants: Mapping[str, Entrant],
+    candidates: Mapping[str, Candidate],
     scoring: Scoring,
     horizon: int,
     open_to_close: Collection[str] = (),
-) -> Race:
+) -> Aligned:
     """`open_to_close` names the daily columns that leave out the hours when the market is shut."""
     proxy = str(scoring.proxy)
     if proxy not in daily.columns or not daily[proxy].dtype.is_numeric():
@@ -51,28 +51,28 @@ def line_up(
             f"the proxy '{proxy}' is no numeric daily column. {suggest(proxy, daily.columns)}"
         )
     dated = {
-        name: entrant.forecasts.filter(pl.col("horizon") == horizon, pl.col("date").is_not_null())
-        for name, entrant in entrants.items()
+        name: candidate.forecasts.filter(pl.col("horizon") == horizon, pl.col("date").is_not_null())
+        for name, candidate in candidates.items()
     }
     offered = pl.concat([table["date"] for table in dated.values()]).n_unique()
     dated = {name: t for name, t in dated.items() if t["forecast"].is_not_null().any()}
     rescaled = tuple(
         name
         for name in dated
-        if (entrants[name].observed in open_to_close) != (proxy in open_to_close)
+        if (candidates[name].observed in open_to_close) != (proxy in open_to_close)
     )
     table = daily.select("date", outcome=pl.col(proxy).cast(pl.Float64))
     if scoring.demean and dated:
         table = _demeaned(daily, dated.get(str(scoring.benchmark), next(iter(dated.values()))))
     for index, (name, own) in enumerate(dated.items()):
-        values = on_hours_of(proxy, daily, own, entrants[name].observed, open_to_close)
+        values = on_hours_of(proxy, daily, own, candidates[name].observed, open_to_close)
         table = table.join(pl.DataFrame({"date": own["date"], str(index): values}), on="date")
     table = table.filter(pl.all_horizontal(pl.exclude("date").is_finite())).sort("date")
     table = table if dated else table.clear()
     signed = proxy == "return" or bool((daily[proxy] < 0).any())
     if signed and scoring.scale == "volatility":
         raise VolflowError(f"the proxy '{proxy}' has negative values. Remove `scale: volatility`.")
-    return Race(
+    return Aligned(
         horizon,
         table["date"],
         table["outcome"].to_numpy(),
