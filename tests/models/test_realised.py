@@ -9,7 +9,7 @@ from volflow import run_backtest
 from volflow.models.realised.realised_garch import Equations
 from volflow.models.shared.likelihood.densities import DENSITIES
 from volflow.models.shared.likelihood.kernel import OUTER
-from volflow.models.shared.likelihood.recursion import Sample
+from volflow.models.shared.likelihood.recursion import Prepared
 from volflow.models.shared.likelihood.surface import Surface
 
 FULL = {"kind": "full"}
@@ -110,7 +110,7 @@ def test_realised_garch_peaks_at_the_published_values(spy):
     point = published | {"first": -0.289213754, "log_sigma2": np.log(0.145369801)}
     x = np.log(spy["rv"].to_numpy())
     rows = {"r": spy["return"].to_numpy(), "x": x}
-    sample = Sample(rows, np.array([3]), np.array([1492]), {"before": x[2:3]})
+    sample = Prepared(rows, np.array([3]), np.array([1492]), {"before": x[2:3]})
     points = np.array([[point[name]] for name in Equations(2).bounds])
     totals = Surface(Equations(2), DENSITIES["normal"], sample).totals(points, np.array([0]), OUTER)
     assert totals.loglik[0] == pytest.approx(-2388.754045, abs=1e-5)
