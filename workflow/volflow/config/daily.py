@@ -31,5 +31,7 @@ class DailyRules(Section):
     """The first day after each split, to new shares per old one: 0.125 for a 1:8 reverse split."""
     stale_after_days: StrictInt = Field(default=7, ge=0)
     """For how many calendar days a side series' last value stands in for a missing one."""
+    days_per_year: Positive | None = None
+    """The trading days in a year, for yearly figures. By default it is inferred from the dates."""
     simulated: StrictBool = False
     """Whether the data is simulated. Every report that shows the asset then says so."""
