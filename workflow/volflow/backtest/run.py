@@ -100,7 +100,7 @@ def _lay_out(daily: pl.DataFrame, settings: ModelSettings, window: Window, seed:
     columns = {column.name: column.to_physical().cast(pl.Float64).to_numpy() for column in rows}
     seeds = _seeds(seed, dates[plan.start], dates[plan.stop - 1])
     training = Samples(columns, plan.start, plan.stop, seeds)
-    history = Samples(columns, plan.start[plan.fit], plan.origin + 1, seeds[plan.fit])
+    history = Samples(columns, plan.start[plan.fit], plan.origin + 1, seeds[plan.fit], plan.fit)
     (fittable,) = (training.lengths >= settings.min_rows).nonzero()
     if not len(fittable):
         raise VolflowError(

@@ -22,7 +22,16 @@ class Samples:
     the last bit, so results are the same however samples are split into batches.
     """
 
-    def __init__(self, columns: Mapping[str, Floats], start: Ints, stop: Ints, seeds: Ints) -> None:
+    def __init__(
+        self,
+        columns: Mapping[str, Floats],
+        start: Ints,
+        stop: Ints,
+        seeds: Ints,
+        fit: Ints | None = None,
+    ) -> None:
+        """Histories with equal `fit` share a fit and its first row. By default none do."""
+        self._fit = np.arange(len(start)) if fit is None else fit
         self._columns = columns
         self._start = start
         self._stop = stop
@@ -43,7 +52,21 @@ class Samples:
         return list(self._columns)
 
     def take(self, which: Ints | Bools) -> "Samples":
-        return Samples(self._columns, self._start[which], self._stop[which], self.seeds[which])
+        parts = self._start, self._stop, self.seeds, self._fit
+        return Samples(self._columns, *(part[which] for part in parts))
+
+    def longest(self) -> tuple["Samples", Ints]:
+        """The longest history of each run of neighbours that share a fit, and each one's run.
+
+        History i is the first `lengths[i]` rows of `longest[owner[i]]`, so a filter passes through
+        them once. Its value on a row must not depend on later rows, nor on how many there are.
+        `np.unique(owner, return_index=True)[1]` picks the fit of each run.
+        """
+        begins = np.diff(self._fit, prepend=self._fit[:1] - 1) != 0
+        (first,) = begins.nonzero()
+        stop = np.maximum.reduceat(self._stop, first)
+        runs = Samples(self._columns, self._start[first], stop, self.seeds[first])
+        return runs, np.cumsum(begins) - 1
 
     @cached_property
     def positions(self) -> Ints:
