@@ -117,3 +117,12 @@ def test_regressions_agree_with_statsmodels_at_any_scale():
     assert regressions.mincer_zarnowitz(fit).p_value == pytest.approx(
         peer.wald_test((np.eye(2), [0, 1]), scalar=True).pvalue
     )
+
+
+def test_dm_hac_against_its_definition():
+    difference = np.random.default_rng(0).normal(0.1, 1, 1000)
+    basis = np.sqrt(2 / 1000) * np.cos(np.pi * np.outer(range(1, 41), np.arange(1000) + 0.5) / 1000)
+    statistic = difference.mean() / np.sqrt(np.mean((basis @ difference) ** 2) / 1000)
+    expected = statistic, 2 * stats.t.sf(abs(statistic), 40), None
+    assert pairwise.dm_hac(difference, 1) == pytest.approx(expected)
+    assert pairwise.dm_hac(difference[:44], 22) == (None, None, "too few dates")

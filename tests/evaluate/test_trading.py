@@ -16,7 +16,7 @@ from volflow.stages import trade as stage
 def test_sums_of_a_small_case():
     days = pl.DataFrame({"position": [1.0, -2.0, -2.0, 0.0], "return": [0.02, 0.05, -0.01, 0.03]})
     settings = Trading(cost_per_trade=0.001, borrowing_rate=0.0504)  # 0.0002 a day
-    found = trade(days, settings, expense=0.0252)  # 0.0001 a day
+    found = trade(days, settings, expense=0.0252, year=252)  # 0.0001 a day
     net = np.array([0.02 - 0.0001 - 0.001, -0.1 - 0.0002 - 0.0002 - 0.003, 0.02 - 0.0004, -0.002])
     np.testing.assert_allclose(found["net"], net)
     assert found.select(**performance()).row(0, named=True) == pytest.approx(
@@ -26,6 +26,7 @@ def test_sums_of_a_small_case():
             "information_ratio": 252 * net.mean() / (252**0.5 * net.std(ddof=1)),
             "max_drawdown": 0.1034,
             "turnover": 252 * 6 / 4,
+            "days_per_year": 252,
         }
     )
 
@@ -58,8 +59,11 @@ def test_leverage_is_known_the_day_before():
     assert before.equals(after)
 
 
-def test_any_forecast_of_returns_can_be_traded(tmp_path):
+@pytest.mark.parametrize("year", [252, 365])
+def test_any_forecast_of_returns_can_be_traded(tmp_path, year):
     daily, results = market(300), Layout(tmp_path)
+    if year == 365:
+        daily = daily.with_columns(date=pl.col("date").first() + pl.duration(days=pl.row_index()))
     study(
         tmp_path,
         daily,
@@ -73,6 +77,7 @@ def test_any_forecast_of_returns_can_be_traded(tmp_path):
         np.expm1(daily["return"][50:].to_numpy()),
         daily["return"].rolling_mean(50)[49:-1].sign().to_numpy(),
     )
-    expected = {"zero": 0, "m": 252 * np.mean(sign * simple), "buy and hold": 252 * simple.mean()}
+    expected = {"zero": 0, "m": year * np.mean(sign * simple), "buy and hold": year * simple.mean()}
     assert dict(totals["model", "annualised_return"].rows()) == pytest.approx(expected)
     assert results.study("s", "figures/equity+a+w.pdf").exists()
+    assert f"in a year of {year} days" in results.study("s", "report.html").read_text()

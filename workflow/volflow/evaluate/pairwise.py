@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from volflow.arrays import Floats
+from volflow.inference.long_run import FEWEST_WAVES, transforms, waves
 
 
 class TestResult(NamedTuple):
@@ -69,6 +70,17 @@ def dm(difference: Floats, horizon: int) -> TestResult:
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
     statistic = float(np.sqrt(correction) * _t_ratio(difference, horizon))
     return TestResult(statistic, float(2 * special.stdtr(n - 1, -abs(statistic))))
+
+
+def dm_hac(difference: Floats, horizon: int) -> TestResult:
+    """The same ratio, with a variance that allows for any short memory in the differences."""
+    if reason := untestable(difference, horizon):
+        return TestResult(reason=reason)
+    n = len(difference)
+    if (count := waves(n, horizon)) < FEWEST_WAVES:
+        return TestResult(reason="too few dates")
+    statistic = float(difference.mean() * np.sqrt(n / np.mean(transforms(difference, count) ** 2)))
+    return TestResult(statistic, float(2 * special.stdtr(count, -abs(statistic))))
 
 
 def _by_subsequence(

@@ -8,7 +8,6 @@ from volflow.config.models.har import Har
 from volflow.config.trading import Trading
 from volflow.config.windows import Expanding
 
-YEAR = 252
 BUY_AND_HOLD = "buy and hold"  # no model's name can hold a space
 _HAR_WINDOW = Expanding(length=126, refit_every=21)
 _FEWEST_CHANGES = 60
@@ -40,13 +39,13 @@ def leverage_bands(changes: pl.DataFrame) -> pl.DataFrame:
     return changes.select("date", leverage=leverage)
 
 
-def trade(days: pl.DataFrame, settings: Trading, expense: float) -> pl.DataFrame:
-    """Add `traded` and `net` to a table of consecutive `position` and simple `return`."""
+def trade(days: pl.DataFrame, settings: Trading, expense: float, year: float) -> pl.DataFrame:
+    """Add `traded`, `net` and `days_per_year` to consecutive `position` and simple `return`."""
     size = pl.col("position").abs()
     traded = (pl.col("position") - pl.col("position").shift(fill_value=0)).abs()
     carrying = expense * size + settings.borrowing_rate * (size - 1).clip(0)
-    net = pl.col("position") * pl.col("return") - carrying / YEAR - settings.cost_per_trade * traded
-    return days.with_columns(traded=traded, net=net)
+    net = pl.col("position") * pl.col("return") - carrying / year - settings.cost_per_trade * traded
+    return days.with_columns(traded=traded, net=net, days_per_year=pl.lit(year, pl.Float64))
 
 
 def equity() -> pl.Expr:
@@ -55,11 +54,12 @@ def equity() -> pl.Expr:
 
 def performance() -> dict[str, pl.Expr]:
     """The measures of one strategy's days."""
-    net = pl.col("net")
+    net, year = pl.col("net"), pl.col("days_per_year").first()
     return {
         "n": pl.len(),
-        "annualised_return": YEAR * net.mean(),
-        "information_ratio": pl.when(net.std() > 0).then(YEAR**0.5 * net.mean() / net.std()),
+        "annualised_return": year * net.mean(),
+        "information_ratio": pl.when(net.std() > 0).then(year.sqrt() * net.mean() / net.std()),
         "max_drawdown": (1 - equity() / equity().cum_max().clip(1)).max(),
-        "turnover": YEAR * pl.col("traded").mean(),
+        "turnover": year * pl.col("traded").mean(),
+        "days_per_year": year,
     }

@@ -17,7 +17,9 @@ from volflow.report.blocks import Plot
 _LAGS = 100
 
 
-def plots(asset: str, label: str, daily: pl.DataFrame, notes: Mapping[str, Any]) -> Iterator[Plot]:
+def plots(
+    asset: str, label: str, daily: pl.DataFrame, notes: Mapping[str, Any], year: float
+) -> Iterator[Plot]:
     present = {name for name in daily.columns if daily[name].is_not_null().any()}
     steps = [
         found[1] for name in daily.columns if (found := re.fullmatch(r"max_return_(.+)", name))
@@ -33,7 +35,7 @@ def plots(asset: str, label: str, daily: pl.DataFrame, notes: Mapping[str, Any])
         names = [f"rv_{step}" for step in steps] or ["rv"]
         caption = "The square root of RV, and RV's autocorrelation; the band is 95% for no memory."
         yield Plot(
-            f"rv+{asset}", f"Realised variance: {label}", caption, partial(_rv, daily, names)
+            f"rv+{asset}", f"Realised variance: {label}", caption, partial(_rv, daily, names, year)
         )
     if (intraday := notes.get("intraday", {})).get("signature"):
         caption = (
@@ -41,7 +43,7 @@ def plots(asset: str, label: str, daily: pl.DataFrame, notes: Mapping[str, Any])
             "noise. Right: the volatility of each interval, over full days."
         )
         title = f"Signature plot and intraday pattern: {label}"
-        yield Plot(f"intraday+{asset}", title, caption, partial(_intraday, daily, intraday))
+        yield Plot(f"intraday+{asset}", title, caption, partial(_intraday, daily, intraday, year))
 
 
 def _marker(points: int) -> str | None:
@@ -69,13 +71,13 @@ def _prices(daily: pl.DataFrame, shown: Sequence[str], steps: list[str], figure:
         axes.set_ylabel(f"{step} returns, %")
 
 
-def _rv(daily: pl.DataFrame, names: list[str], figure: Figure) -> None:
+def _rv(daily: pl.DataFrame, names: list[str], year: float, figure: Figure) -> None:
     left, right = figure.subplots(1, 2, width_ratios=[2, 1])
     for index, name in enumerate(names):
         look = style.line(index) | {"marker": _marker(len(daily)), "zorder": 3 - index / 10}
         left.plot(
             daily["date"].to_numpy(),
-            style.annualised(daily[name].to_numpy()),
+            style.annualised(daily[name].to_numpy(), year),
             lw=0.7,
             label=name,
             **look,
@@ -86,25 +88,34 @@ def _rv(daily: pl.DataFrame, names: list[str], figure: Figure) -> None:
             right.plot(np.arange(1, lags + 1), autocorrelations(values, lags), **look)
     band = 1.96 / np.sqrt(daily["rv"].count())
     right.axhspan(-band, band, color=style.GREY, alpha=0.4, lw=0)
-    left.set(ylabel="Volatility, % a year", ylim=(0, None))
+    left.set(ylabel=style.volatility_label(year), ylim=(0, None))
     right.set(xlabel="Lag, days", ylabel="Autocorrelation")
     left.legend(loc="upper left")
 
 
-def _intraday(daily: pl.DataFrame, intraday: Mapping[str, Any], figure: Figure) -> None:
+def _intraday(
+    daily: pl.DataFrame, intraday: Mapping[str, Any], year: float, figure: Figure
+) -> None:
     left: Axes
     left, right = figure.subplots(1, 2)
     seconds, means = np.array(intraday["signature"]).T
     left.semilogx(
-        seconds, style.annualised(means), marker="o", markersize=3, label="RV", **style.line(0)
+        seconds,
+        style.annualised(means, year),
+        marker="o",
+        markersize=3,
+        label="RV",
+        **style.line(0),
     )
     if len(kernel := daily["rk"].drop_nulls().to_numpy()):
-        level = style.annualised(kernel.mean(keepdims=True))[0]
+        level = style.annualised(kernel.mean(keepdims=True), year)[0]
         left.axhline(level, color=style.INK, linestyle="--", label="realised kernel")
     left.set_xticks(seconds, [f"{s / 60:g}m" if s >= 60 else f"{s:g}s" for s in seconds])
     left.minorticks_off()
     left.set(
-        xlabel="Sampling step", ylabel="Volatility, % a year", ylim=(0, 1.1 * left.get_ylim()[1])
+        xlabel="Sampling step",
+        ylabel=style.volatility_label(year),
+        ylim=(0, 1.1 * left.get_ylim()[1]),
     )
     left.legend(loc="lower left")
     pattern = np.array(intraday["pattern"])

@@ -10,9 +10,10 @@ from volflow import storage
 from volflow.config.studies import Scoring
 from volflow.evaluate.aligned import Aligned
 from volflow.layout import Layout
+from volflow.measures.year import days_per_year
 
 MOST_DRAWN = 12
-_NAMES = ("asset", "window", "model", "against", "loss", "test", "reason")
+_NAMES = ("asset", "window", "model", "against", "loss", "test", "reason", "universe")
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,7 @@ class StudyResults:
     def __init__(self, results: Layout, name: str) -> None:
         self.results = results
         self.name = name
-        self._scored = results.study(name, "scored.parquet")
-        self._about = storage.read_notes(self._scored)
+        self._about = storage.read_notes(results.study(name, "scored.parquet"))
         self._tables: dict[str, pl.DataFrame] = {}
         self._standings: dict[str, pl.DataFrame] = {}
         self._read = lru_cache(maxsize=256)(storage.read_parquet)
@@ -64,7 +64,7 @@ class StudyResults:
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        scored = storage.read_parquet(self._scored)
+        scored = self.days("scored")
         parts = scored.partition_by("asset", "window", "horizon", as_dict=True)
         comparisons = []
         for facts in self._about["comparisons"]:
@@ -115,7 +115,7 @@ class StudyResults:
         return "mse" if comparison.aligned.signed else "qlike"
 
     def table(self, name: str) -> pl.DataFrame:
-        """Read one of the study's CSV files, such as `losses`."""
+        """Read one of the study's CSV files, such as `losses`: the rows of its lone assets."""
         if name not in self._tables:
             content = self.results.study(self.name, f"{name}.csv").read_bytes()
             header = content.partition(b"\n")[0].decode().split(",")
@@ -123,12 +123,22 @@ class StudyResults:
             table = pl.read_csv(
                 content, schema_overrides=types | {"horizon": pl.Int64}, infer_schema_length=None
             )
+            if "universe" in header:
+                table = table.filter(pl.col("universe").is_in(self.assets))
             # A column with no value at all holds numbers that could not be computed.
             empty = [
                 c for c in header if c not in types and c != "horizon" and table[c].is_null().all()
             ]
-            self._tables[name] = table.with_columns(pl.col(empty).cast(pl.Float64))
+            table = table.with_columns(pl.col(empty).cast(pl.Float64))
+            self._tables[name] = table.drop("universe", strict=False)
         return self._tables[name]
+
+    def days(self, name: str) -> pl.DataFrame:
+        """The same for a Parquet file, such as `scored`."""
+        table = storage.read_parquet(self.results.study(self.name, f"{name}.parquet"))
+        if "universe" not in table.columns:
+            return table
+        return table.filter(pl.col("universe").is_in(self.assets)).drop("universe")
 
     def standings(self, comparison: Comparison) -> pl.DataFrame:
         """One row per model, best first, with its p-values against the benchmark."""
@@ -154,6 +164,11 @@ class StudyResults:
 
     def daily_notes(self, asset: str) -> dict[str, Any]:
         return storage.read_notes(self.results.daily(asset))
+
+    def year(self, asset: str) -> float:
+        """The asset's days a year."""
+        given = self.daily_notes(asset).get("settings", {}).get("days_per_year")
+        return days_per_year(self.daily(asset)["date"].to_numpy(), given)
 
     def asset_label(self, asset: str) -> str:
         return asset + " (simulated)" * bool(self.daily_notes(asset).get("simulated"))

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from volflow.arrays import Floats
 
 WIDTH = 9.0
-TRADING_DAYS = 252
 GREY = "#b4b9c0"
 INK = "#22272e"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe-Ito
@@ -65,7 +64,11 @@ def _columns(labels: Collection[str]) -> int:
     return max(1, min(len(labels), int(WIDTH // widest)))
 
 
-def annualised(variance: Floats) -> Floats:
+def annualised(variance: Floats, year: float) -> Floats:
     """A daily variance as a volatility, in percent a year."""
-    percent: Floats = 100 * np.sqrt(TRADING_DAYS * np.maximum(variance, 0))
+    percent: Floats = 100 * np.sqrt(year * np.maximum(variance, 0))
     return percent
+
+
+def volatility_label(year: float) -> str:
+    return f"Volatility, % a year of {year:g} days"

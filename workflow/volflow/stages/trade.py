@@ -7,6 +7,7 @@ from volflow.config.trading import Trading
 from volflow.errors import VolflowError
 from volflow.evaluate.trading import BUY_AND_HOLD, har_leverage, performance, trade
 from volflow.layout import Layout
+from volflow.measures.year import days_per_year
 
 _STRATEGY = ("asset", "window", "model", "leveraged", "in_sample", "simulated")
 
@@ -16,6 +17,9 @@ def run(results: Layout, study: str, settings: Trading, returns: dict[str, str])
     scored = storage.read_parquet(results.study(study, "scored.parquet")).filter(horizon=1)
     parts = []
     for asset, kind in returns.items():
+        daily = storage.read_parquet(results.daily(asset))
+        given = storage.read_notes(results.daily(asset)).get("settings", {}).get("days_per_year")
+        year = days_per_year(daily["date"].to_numpy(), given)
         own = scored.filter(asset=asset).with_columns(
             (pl.col("outcome").exp() - 1 if kind == "log" else pl.col("outcome")).alias("return"),
             position=pl.col("forecast").sign(),
@@ -25,7 +29,7 @@ def run(results: Layout, study: str, settings: Trading, returns: dict[str, str])
         strategies = [own, holding.with_columns(model=pl.lit(BUY_AND_HOLD), position=1.0)]
         if settings.leverage:
             try:
-                sizes = har_leverage(storage.read_parquet(results.daily(asset)), settings.leverage)
+                sizes = har_leverage(daily, settings.leverage)
             except VolflowError as error:
                 raise VolflowError(
                     f"studies.{study}.trading.leverage, assets.{asset}: {error}"
@@ -37,7 +41,7 @@ def run(results: Layout, study: str, settings: Trading, returns: dict[str, str])
             each.select(*_STRATEGY, "date", "position", "return") for each in strategies
         )
         groups = table.partition_by(_STRATEGY) or [table]
-        parts += [trade(group, settings, settings.expense_of(asset)) for group in groups]
+        parts += [trade(group, settings, settings.expense_of(asset), year) for group in groups]
     days = pl.concat(parts)
     monthly = days.with_columns(month=pl.col("date").dt.strftime("%Y-%m"))
     for name, grouped in (

@@ -35,11 +35,12 @@ def _league(study: StudyResults, comparison: Comparison) -> Table:
         pl.col("included").alias("in the set"),
         following.alias(f"next forecast, % a {'day' if comparison.aligned.signed else 'year'}"),
     )
+    yearly = f", as volatility over a year of {study.year(comparison.asset):g} days"
     caption = (
         f"{comparison.label}: models by {loss}, best first, with the two-sided "
         f"Diebold-Mariano test against {benchmark}, the Model Confidence Set (bold), and each "
         "model's forecast of its own target from the last day of data"
-        f"{'' if comparison.aligned.signed else ', as annualised volatility'}."
+        f"{'' if comparison.aligned.signed else yearly}."
     )
     bold = {(row, "model") for row, kept in enumerate(table["included"]) if kept}
     return Table(
@@ -54,7 +55,8 @@ def _next(study: StudyResults, comparison: Comparison, model: str) -> float | No
     if ahead.is_empty() or ahead["forecast"][-1] is None:
         return None
     value = ahead["forecast"].to_numpy()
-    return float((100 * value if comparison.aligned.signed else annualised(value))[-1])
+    year = study.year(comparison.asset)
+    return float((100 * value if comparison.aligned.signed else annualised(value, year))[-1])
 
 
 def _across_assets(study: StudyResults) -> Table:

@@ -27,7 +27,11 @@ def build(study: StudyResults) -> Section:
     ]
     for asset in study.assets[:MOST_DRAWN]:
         blocks += plots(
-            asset, study.asset_label(asset), study.daily(asset), study.daily_notes(asset)
+            asset,
+            study.asset_label(asset),
+            study.daily(asset),
+            study.daily_notes(asset),
+            study.year(asset),
         )
     if len(study.assets) > MOST_DRAWN:
         blocks.append(Caution(f"Only the first {MOST_DRAWN} assets are drawn."))
@@ -41,6 +45,7 @@ def _coverage(study: StudyResults) -> Table:
         dates = daily["date"]
         row = {"asset": study.asset_label(asset), "first day": dates[0], "last day": dates[-1]}
         row |= {"days": len(daily), "longest gap, days": dates.diff().dt.total_days().max()}
+        row |= {"days a year": f"{study.year(asset):g}"}
         if "flag" in daily.columns:
             row |= {"half days": daily["half_day"].sum(), "flagged days": daily["flag"].count()}
         rows.append(row)

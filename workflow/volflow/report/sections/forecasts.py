@@ -43,12 +43,13 @@ def build(study: StudyResults) -> Section:
 
 def _draw(study: StudyResults, comparison: Comparison, gaps: bool, figure: Figure) -> None:
     aligned, dates = comparison.aligned, comparison.aligned.dates.to_numpy()
+    year = study.year(comparison.asset)
     axes = figure.subplots(1 + gaps, sharex=True, squeeze=False, height_ratios=[3, 2][: 1 + gaps])[
         :, 0
     ]
 
     def shown(values: Floats) -> Floats:
-        return 100 * values if aligned.signed else style.annualised(values)
+        return 100 * values if aligned.signed else style.annualised(values, year)
 
     marker = "o" if len(dates) < 3 else None
     axes[0].plot(
@@ -62,7 +63,7 @@ def _draw(study: StudyResults, comparison: Comparison, gaps: bool, figure: Figur
             axes[0].plot(dates, shown(values), marker=marker, zorder=3 - rank / 10, **label)
         else:
             axes[0].plot([], [], **label)
-    axes[0].set_ylabel("Return, % a day" if aligned.signed else "Volatility, % a year")
+    axes[0].set_ylabel("Return, % a day" if aligned.signed else style.volatility_label(year))
     if not aligned.signed:
         highest = np.median([shown(values).max() for values in aligned.forecasts.values()])
         axes[0].set_ylim(0, 1.1 * max(highest, np.quantile(shown(aligned.outcome), 0.995), 1e-9))

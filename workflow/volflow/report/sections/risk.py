@@ -5,7 +5,6 @@ from functools import partial
 import polars as pl
 from matplotlib.figure import Figure
 
-from volflow import storage
 from volflow.evaluate.tails import FEWEST_RESIDUALS
 from volflow.report import style
 from volflow.report.blocks import Block, Caution, Plot, Section, Table
@@ -18,7 +17,7 @@ def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
     if not (risk := study.scoring.risk):
         return Section("Risk", blocks)
-    forecasts = storage.read_parquet(study.results.study(study.name, "risk_forecasts.parquet"))
+    forecasts = study.days("risk_forecasts")
     for comparison in (each for each in study.drawn_comparisons if each.horizon == 1):
         if (rows := comparison.rows(study.table("risk"))).is_empty():
             needs = f"historical simulation starts after {FEWEST_RESIDUALS} forecasts"

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from volflow import storage
 from volflow.config.trading import Trading
 from volflow.evaluate.trading import BUY_AND_HOLD, equity, performance
+from volflow.measures.year import EXCHANGE_YEAR
 from volflow.report import style
 from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
 from volflow.report.study import StudyResults
@@ -15,13 +16,16 @@ from volflow.report.study import StudyResults
 
 def build(study: StudyResults) -> Section:
     path = study.results.study(study.name, "trading_days.parquet")
-    everything, settings = storage.read_parquet(path), Trading(**storage.read_notes(path))
+    everything, settings = study.days("trading_days"), Trading(**storage.read_notes(path))
     blocks: list[Block] = []
     for comparison in (each for each in study.drawn_comparisons if each.horizon == 1):
         days, slug = (
             everything.filter(asset=comparison.asset, window=comparison.window),
             f"{comparison.asset}+{comparison.window}",
         )
+        if "days_per_year" not in days.columns:  # the first release charged costs over 252 days
+            days = days.with_columns(days_per_year=EXCHANGE_YEAR)
+        year = days["days_per_year"][0]
         totals = days.group_by("model", "leveraged", maintain_order=True).agg(**performance())
         frame = totals.select(
             "model",
@@ -31,11 +35,11 @@ def build(study: StudyResults) -> Section:
             (100 * pl.col("max_drawdown")).alias("maximum drawdown, %"),
             pl.col("turnover").alias("turnover, times a year"),
         )
-        luck = 2 * (style.TRADING_DAYS / len(comparison.aligned.dates)) ** 0.5
+        luck = 2 * (year / len(comparison.aligned.dates)) ** 0.5
         caption = (
-            f"{comparison.place}: long or short by the forecast's sign, after costs. Over "
-            f"this sample an information ratio within {luck:.1f} "
-            "of zero could well be luck."
+            f"{comparison.place}: long or short by the forecast's sign, after costs, in a year "
+            f"of {year:g} days. Over this sample an information ratio within {luck:.1f} of zero "
+            "could well be luck."
         )
         levered = days["leveraged"].n_unique()
         height = 0.8 + 2.2 * levered + style.legend_height(set(days["model"]))
@@ -60,7 +64,7 @@ def build(study: StudyResults) -> Section:
             )
             caption = (
                 f"{comparison.place}: each month's return{', with leverage' * leveraged}, in % a "
-                "year."
+                f"year of {year:g} days."
             )
             blocks.append(
                 Table(f"months{'_leveraged' * leveraged}+{slug}", caption, table, folded=True)
