@@ -2,10 +2,19 @@
 
 import datetime as dt
 import re
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Annotated, Any, TypeVar
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from volflow.errors import suggest
 
@@ -22,6 +31,41 @@ class KeyProblem(ValueError):
         self.key = key
 
 
+class KeyProblems(ValueError):
+    """Gathers a validator's faults, and raises them together at the end of its `with` block.
+
+    with KeyProblems() as problems:
+        problems.add("end", "is before start.")
+        with problems.caught("models.m"):
+            something_that_raises_a_key_problem()
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.found: list[tuple[str, str | ValueError]] = []
+
+    def add(self, key: str, message: str) -> None:
+        self.found.append((key, message))
+
+    @contextmanager
+    def caught(self, under: str = "") -> Iterator[None]:
+        """Note what the block raises, with `under` before its keys, and carry on after it."""
+        try:
+            yield
+        except (KeyProblem, KeyProblems, ValidationError) as error:
+            self.found.append((under, error))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if self.found and error is None:
+            raise self
+        if self.found and isinstance(error, KeyProblem | KeyProblems):
+            self.found.append(("", error))
+            raise self from None
+
+
 class Section(BaseModel):
     """A mapping in the config. Each field's docstring is its entry in the reference."""
 
@@ -33,16 +77,22 @@ class Section(BaseModel):
         defer_build=True,
     )
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            valid = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in given:
-                if key not in valid:
-                    owner = f"kind '{given['kind']}'" if "kind" in valid else "this section"
-                    raise KeyProblem(str(key), f"not a key of {owner}. {suggest(key, valid)}")
-        return given
+    def _refuse_unknown_keys(cls, given: Any, check: Callable[[Any], Self]) -> Self:
+        if not isinstance(given, dict):
+            return check(given)
+        valid = {field.alias or name for name, field in cls.model_fields.items()}
+        if given.keys() <= valid:
+            return check(given)
+        problems = KeyProblems()
+        owner = f"kind '{given.get('kind')}'" if "kind" in valid else "this section"
+        for key in given:
+            if key not in valid:
+                problems.add(str(key), f"not a key of {owner}. {suggest(key, valid)}")
+        with problems.caught():
+            check({key: value for key, value in given.items() if key in valid})
+        raise problems
 
 
 def _name(given: Any) -> str:
@@ -69,9 +119,11 @@ def _as_list(given: Any) -> Any:
 
 
 def _distinct(items: Sequence[Item]) -> Sequence[Item]:
-    for index, item in enumerate(items):
-        if item in items[:index]:
+    seen = set()
+    for item in items:
+        if item in seen:
             raise ValueError(f"{item!r} is listed twice. Remove one.")
+        seen.add(item)
     return items
 
 

@@ -1,11 +1,13 @@
 """Validation errors in the config's own terms: the key's path, the fault and the remedy."""
 
+import reprlib
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from volflow.config.base import KeyProblem
+from volflow.config.base import KeyProblem, KeyProblems
 from volflow.errors import VolflowError
 
 Checked = TypeVar("Checked")
@@ -29,24 +31,35 @@ def validated(kind: type[Checked] | Any, given: object, source: str) -> Checked:
     return checked
 
 
-def describe(error: ValidationError) -> list[tuple[str, str]]:
+def describe(error: ValueError) -> list[tuple[str, str]]:
     """Return the path and a sentence for each fault."""
-    faults = [_describe(each) for each in error.errors()]
+    faults: dict[str, str] = {}
+    for key, text in _faults(error, ""):
+        faults.setdefault(key, text)  # each branch of a union has its own complaint
     # A list or mapping is also reported as empty when its only entry is at fault.
     return [
         (key, text)
-        for key, text in dict(reversed(faults)).items()
-        if text != _PLAIN["too_short"] or not any(k.startswith(f"{key}.") for k, _ in faults)
-    ][::-1]
+        for key, text in faults.items()
+        if text != _PLAIN["too_short"] or not any(k.startswith(f"{key}.") for k in faults)
+    ]
 
 
-def _describe(error: ErrorDetails) -> tuple[str, str]:
-    # Pydantic adds the branch of a union, such as `literal['gap']`, and `[key]`: neither is a key.
-    path = [str(part) for part in error["loc"] if "[" not in str(part)]
-    cause = error.get("ctx", {}).get("error")
-    if isinstance(cause, KeyProblem):
-        path.append(cause.key)
-    if cause is not None:
-        return ".".join(path), str(cause)
+def _faults(error: ValueError | str, under: str) -> Iterator[tuple[str, str]]:
+    def path(*keys: object) -> str:
+        return ".".join(filter(None, map(str, (under, *keys))))
+
+    if isinstance(error, KeyProblems):
+        for key, cause in error.found:
+            yield from _faults(cause, path(key))
+    elif isinstance(error, ValidationError):
+        for each in error.errors():
+            # Pydantic adds the branch of a union, such as `literal['gap']`, and `[key]`.
+            keys = (part for part in each["loc"] if "[" not in str(part))
+            yield from _faults(each.get("ctx", {}).get("error") or _sentence(each), path(*keys))
+    else:
+        yield path(error.key) if isinstance(error, KeyProblem) else under, str(error)
+
+
+def _sentence(error: ErrorDetails) -> str:
     text = _PLAIN.get(error["type"], error["msg"].replace("Input should", "must"))
-    return ".".join(path), text if text.endswith(".") else f"{text}, not {error['input']!r}."
+    return text if text.endswith(".") else f"{text}, not {reprlib.repr(error['input'])}."
