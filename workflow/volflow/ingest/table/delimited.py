@@ -16,24 +16,16 @@ from volflow.ingest.unpack import text
 from volflow.ingest.unpack.containers import Member
 
 BLOCK_BYTES = 1 << 24
-_SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 18, 2000
+_SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 19, 2000
+_EXAMINED_ROWS, _FEWEST_ROWS = 250, 50
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
-def open_delimited(member: Member, encoding: str | None) -> Table:
-    encoding = encoding or text.detect_encoding(member.head(_SAMPLE_BYTES))
-    head = b"".join(islice(text.blocks(member, encoding, _SAMPLE_BYTES), 2))
+def open_delimited(member: Member, encoding: str) -> Table:
+    head, whole = _head(member, encoding)
     sample = head.decode(errors="replace")
-    if not sample.strip():
-        raise VolflowError(f"{member.label} is empty. Fetch it again, or leave it out.")
-    if re.match(r"(?i)\s*(<!doctype|<html|<\?xml|<table|[{\[]\s*[\"{\[])", sample):
-        raise VolflowError(
-            f"{member.label} is a web page, XML or JSON, not a table: perhaps a failed download. "
-            "Export it as CSV, Parquet or a workbook."
-        )
-    if len(re.findall(r"[\x01-\x08\x0e-\x19\x1c-\x1f]", sample[:4096])) > 8:
-        raise VolflowError(f"{member.label} holds binary data. Export it as CSV or Parquet.")
-    lines = sample.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
+    _check_text(sample, member.label)
+    lines = sample.split("\n", _EXAMINED_ROWS)[:_EXAMINED_ROWS]
     separator = _separator(lines)
     rows, ends = _split("\n".join(lines), separator, member.label)
     structure = find_structure(rows)
@@ -50,26 +42,55 @@ def open_delimited(member: Member, encoding: str | None) -> Table:
         skipped=ends[structure.start - 1] if structure.start else 0,
         width=width,
         usual=min(width, len(rows[structure.start])),
-        spaced_quotes=f'{separator} "' in sample,
+        spaced_quotes=b'"' in head and f'{separator} "' in sample,
     )
     storage = f"{encoding} text, separated by {_SEPARATORS[separator]}"
-    frame = as_frame(rows[structure.start :], len(structure.shape))
+    frame = body.sample(head, whole)
     return Table(member.label, member.name, storage, structure, frame, body.chunks)
+
+
+def _head(member: Member, encoding: str) -> tuple[bytes, bool]:
+    """The first lines, enough of them however wide they are, and whether that is the whole file."""
+    head = b""
+    for block in text.blocks(member, encoding, _SAMPLE_BYTES):
+        if len(head) > _SAMPLE_BYTES // 2 and head.count(b"\n") >= _FEWEST_ROWS:
+            return head, False
+        head += block
+    return head, True
+
+
+def _check_text(sample: str, label: str) -> None:
+    if not sample.strip():
+        raise VolflowError(f"{label} is empty. Fetch it again, or leave it out.")
+    if re.match(r"(?i)\s*(<!doctype|<html|<\?xml|<table)", sample):
+        raise VolflowError(
+            f"{label} is a web page or XML, not a table: perhaps a failed download. "
+            "Export it as CSV, Parquet or a workbook."
+        )
+    if len(re.findall(r"[\x01-\x08\x0e-\x19\x1c-\x1f]", sample[:4096])) > 8:
+        raise VolflowError(f"{label} holds binary data. Export it as CSV or Parquet.")
 
 
 def _separator(lines: list[str]) -> str:
     """The first separator that cuts most lines into two or more dates, numbers or known names."""
-    filled = [line.replace("\r", "")[:2000] for line in lines[:200] if line.strip()]
-    examined = filled[:5] + filled[5:][-20:]
+    filled = [line for line in lines if line.strip()]
+    examined = [line.replace("\r", "") for line in filled[:5] + filled[5:][-20:]]
+
+    def is_cut(line: str, separator: str) -> bool:
+        # A wide table of instruments that start late has long runs of empty cells.
+        line = line if len(line) < 2000 else re.sub(f"[{separator}]+", separator, line)[:2000]
+        cells = next(csv.reader([line], delimiter=separator))
+        telling = (cell for cell in cells if classify(cell) in "DCN" or is_known(cell))
+        return len(list(islice(telling, 2))) == 2
 
     def score(separator: str) -> int:
-        cut = (next(csv.reader([line], delimiter=separator)) for line in examined)
-        telling = (sum(classify(cell) in "DCN" or is_known(cell) for cell in row) for row in cut)
-        return sum(count > 1 for count in telling)
+        return sum(separator in line and is_cut(line, separator) for line in examined)
 
-    best = max("\t;|,", key=score)
+    scores = {separator: score(separator) for separator in "\t;|,"}
+    if any(scores.values()):
+        return max(scores, key=lambda separator: scores[separator])
     # To a space, a date and its time are two cells, so spaces are the last resort.
-    return " " if score(best) == 0 and score(" ") else best
+    return " " if score(" ") else "\t"
 
 
 def _split(lines: str, separator: str, label: str, before: int = 0) -> tuple[list[Row], list[int]]:
@@ -100,7 +121,13 @@ def _holds_a_row(cell: str, separator: str) -> bool:
     )
 
 
-@dataclass(frozen=True)
+def _as_numbers(cells: pl.Series) -> pl.Series:
+    """The column as numbers, if every cell is a plain one."""
+    values = cells.cast(pl.Float64, strict=False)
+    return values if values.null_count() == cells.null_count() else cells
+
+
+@dataclass
 class _Body:
     member: Member
     encoding: str
@@ -110,56 +137,93 @@ class _Body:
     usual: int
     """How many cells a whole row has."""
     spaced_quotes: bool
+    parsed: tuple[bytes, pl.DataFrame] | None = None
+    """A small file's rows and their cells, kept from the sample so that it is parsed once."""
+
+    def sample(self, head: bytes, whole: bool) -> pl.DataFrame:
+        """The first rows as text, with null for an empty cell."""
+        block = b"".join(head.split(b"\n", self.skipped)[self.skipped :])
+        columns = [str(column) for column in range(self.width + 1)]
+        frame = self._quickly(block, columns, ())
+        if frame is None:
+            lines = block.split(b"\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
+            return self._slowly(b"\n".join(lines), self.width, self.skipped + 1)
+        if whole:
+            self.parsed = block, frame
+        frame = pl.DataFrame(frame.head(_SAMPLE_ROWS).get_columns()[:-1])
+        if b" " in block or b'"' in block:
+            frame = frame.select(pl.all().str.strip_chars_start(" ").replace("", None))
+        return frame
 
     def chunks(self, columns: Sequence[int], numeric: Collection[int]) -> Iterator[pl.DataFrame]:
-        line, skip = self.skipped + 1, self.skipped
+        wanted = [str(column) for column in sorted({*columns, self.width})]
+        numbers = {str(column) for column in numeric}
+        line = self.skipped + 1
+        for block in (self.parsed[0],) if self.parsed else self._blocks():
+            frame: pl.DataFrame | None
+            if self.parsed:
+                cells = self.parsed[1].to_dict()
+                frame = pl.DataFrame(
+                    [
+                        _as_numbers(cells[name]) if name in numbers else cells[name]
+                        for name in wanted
+                    ]
+                )
+            elif (frame := self._quickly(block, wanted, numbers)) is None:
+                frame = self._slowly(block, self.width + 1, line).select(wanted)
+            if not block.endswith(b"\n"):
+                last = block.rpartition(b"\n")[2].decode(errors="replace")
+                self._check_whole(last, line + block.count(b"\n"))
+            lines = frame.with_row_index("line", line).to_series().cast(pl.Int64)
+            *cells_wanted, extra = frame.get_columns()
+            self._check_width(extra, lines)
+            line += frame.height
+            yield pl.DataFrame([*cells_wanted, lines])
+
+    def _blocks(self) -> Iterator[bytes]:
+        skip = self.skipped
         for block in text.blocks(self.member, self.encoding, BLOCK_BYTES):
             while skip and block:
                 block, skip = block.partition(b"\n")[2], skip - 1
-            if not block:
-                continue
-            if not block.endswith(b"\n"):
-                self._check_whole(block.decode(errors="replace"), line)
-            wanted = [str(column) for column in sorted({*columns, self.width})]
-            frame = self._parse(block, wanted, numeric, line)
-            frame = frame.with_columns(line=pl.int_range(line, line + pl.len()))
-            self._check_width(frame)
-            line += frame.height
-            yield frame.drop(str(self.width))
+            if block:
+                yield block
 
-    def _parse(
-        self, block: bytes, wanted: list[str], numeric: Collection[int], line: int
-    ) -> pl.DataFrame:
-        """Try polars with numbers, then with text, then the csv module, which forgives most."""
+    def _quickly(
+        self, block: bytes, wanted: list[str], numeric: Collection[str]
+    ) -> pl.DataFrame | None:
+        """Try polars with numbers, then with text. Return None if it might misread the block."""
+        if self.separator == " " or self.spaced_quotes:
+            return None
         names = [str(column) for column in range(self.width + 1)]
-        if self.separator != " " and not self.spaced_quotes:
-            headed = self.separator.join(names).encode() + b"\n" + block
-            for numbers in (numeric, ()):
-                try:
-                    frame = pl.scan_csv(
-                        headed,
-                        separator=self.separator,
-                        schema={n: pl.Float64 if int(n) in numbers else pl.String for n in names},
-                        encoding="utf8-lossy",
-                        truncate_ragged_lines=True,
-                    ).select(wanted).collect()  # fmt: skip
-                except pl.exceptions.PolarsError:
-                    continue
-                if b'"' not in block or frame.height == block.count(b"\n"):
-                    return frame
-        rows, _ = _split(
-            block.decode(errors="replace"), self.separator, self.member.label, line - 1
-        )
-        return as_frame(rows, self.width + 1).select(wanted)
+        headed = self.separator.join(names).encode() + b"\n" + block
+        for numbers in (numeric, ()) if numeric else ((),):
+            scan = pl.scan_csv(
+                headed,
+                separator=self.separator,
+                schema={name: pl.Float64 if name in numbers else pl.String for name in names},
+                encoding="utf8-lossy",
+                truncate_ragged_lines=True,
+            )
+            try:
+                frame = (scan if len(wanted) == len(names) else scan.select(wanted)).collect()
+            except pl.exceptions.PolarsError:
+                continue
+            if b'"' not in block or frame.height == block.count(b"\n") + (block[-1:] != b"\n"):
+                return frame
+        return None
 
-    def _check_width(self, frame: pl.DataFrame) -> None:
-        extra = pl.col(str(self.width))
-        if frame[str(self.width)].null_count() == frame.height:
+    def _slowly(self, block: bytes, width: int, line: int) -> pl.DataFrame:
+        """Use the csv module, which forgives most."""
+        lines = block.decode(errors="replace")
+        return as_frame(_split(lines, self.separator, self.member.label, line - 1)[0], width)
+
+    def _check_width(self, extra: pl.Series, lines: pl.Series) -> None:
+        if extra.null_count() == extra.len():
             return
-        numbers = frame.filter(extra.str.contains(r'^[\s"]*[-+]?\d[\d.]*[\s"]*$'))
-        if numbers.height:
+        numbers = lines.filter(extra.str.contains(r'^[\s"]*[-+]?\d[\d.]*[\s"]*$'))
+        if numbers.len():
             raise VolflowError(
-                f"{self.member.label}, line {numbers['line'][0]}: the row has more cells than the "
+                f"{self.member.label}, line {numbers[0]}: the row has more cells than the "
                 f"{self.width} columns. If a number holds the separator, as in 1,234.5, put it in "
                 "quotes or export the file again."
             )

@@ -13,6 +13,7 @@ from volflow.ingest.findings import listed
 from volflow.ingest.table.delimited import open_delimited
 from volflow.ingest.table.structure import Structure, Table, classify, find_structure
 from volflow.ingest.unpack.containers import FREE_BYTES, MAX_RATIO, Member, damaged, members
+from volflow.ingest.unpack.text import detect_encoding
 
 _CHUNK_ROWS = 500_000
 _SAMPLE_ROWS = 2000
@@ -29,7 +30,7 @@ def open_tables(path: Path, source: Source) -> Iterator[Table]:
         elif magic.startswith(b"PAR1"):
             yield _open_parquet(member)
         else:
-            yield open_delimited(member, source.encoding)
+            yield open_delimited(member, source.encoding or detect_encoding(member.head(1 << 18)))
 
 
 def _open_parquet(member: Member) -> Table:
