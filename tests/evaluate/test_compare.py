@@ -1,5 +1,8 @@
 """From forecasts to tables and the page, with the cases that break comparisons."""
 
+import subprocess
+import sys
+
 import numpy as np
 import polars as pl
 import pytest
@@ -162,8 +165,59 @@ def test_forecasts_of_returns(tmp_path):
 )
 def test_a_gain_is_significant_only_if_both_tests_agree(tmp_path, dm, stepm, word):
     tables, _ = study(tmp_path, DAILY[:200], {"m": MEAN, "e": {"kind": "ewma", "target": "rv"}})
-    p_value = pl.when(test="dm").then(dm).otherwise(stepm)
+    p_value = pl.when(test="dm_hac").then(dm).otherwise(stepm)
     results = Layout(tmp_path)
     tables["tests"].with_columns(p_value=p_value).write_csv(results.study("s", "tests.csv"))
     index.run(results, {"s": "A study"})
     assert f"below the benchmark, m: {word} at the 5% level" in results.index.read_text()
+
+
+def test_blocks_can_be_set_and_direction_is_not_tested_on_variances():
+    tables = compare_forecasts(DAILY, MADE, proxy="rv", block=7)
+    assert set(tables["mcs"]["block"]) == {7}
+    assert tables["tests"].filter(test="pt")["p_value", "reason"].unique().rows() == [
+        (None, "a variance has no sign to forecast")
+    ]
+
+
+def test_a_sample_too_short_for_its_horizon_gives_no_verdict():
+    window = WINDOW | {"horizons": [22]}
+    made = {kind: run_backtest(DAILY[:200], {"kind": kind}, window).forecasts for kind in MADE}
+    tables = compare_forecasts(DAILY, made, proxy="rv", horizon=22)
+    classical = pl.col("test").is_in(["dm", "dm_asymptotic", "sign", "wilcoxon", "pt"])
+    assert set(tables["tests"].filter(~classical)["p_value", "reason"].rows()) == {
+        (None, "too few dates")
+    }
+    assert set(tables["mcs"]["included", "reason"].rows()) == {(True, "too few dates")}
+    assert not tables["losses_by_year"]["dm_hac_p_value"].count()
+
+
+def test_the_page_says_what_it_cannot_tell(tmp_path):
+    models = {"z": {"kind": "naive", "target": "squared_return"}, "m": MEAN}
+    _, page = study(tmp_path, DAILY[:58], models, risk={})
+    assert "the tests cannot tell from so short a sample" in page
+    assert "SPA cannot tell whether any model beats z under QLIKE: too few dates" in page
+    assert "only 0.1 breaches are due at 1%" in page
+
+
+def test_different_inputs_and_warnings_stand_beside_the_answer(tmp_path):
+    study(tmp_path, DAILY[:120], {"m": MEAN, "e": {"kind": "ewma"}})
+    results = Layout(tmp_path)
+    path = results.forecasts("a", "e", "w")
+    marked = storage.read_parquet(path).with_columns(status=pl.lit("filtered"))
+    storage.write_parquet(marked, path, storage.read_notes(path) | {"warnings": ["It collapsed."]})
+    report.run(results, "s", "Title")
+    index.run(results, {"s": "Title"})
+    page = results.study("s", "report.html").read_text()
+    for text in (page, results.index.read_text()):
+        assert "only m sees rv" in text
+        assert "The forecasts of e drew warnings" in text
+    assert "e: It collapsed." in page
+    assert "The next forecast is the safeguard" in page
+
+
+def test_the_index_needs_no_heavy_library():
+    code = (
+        "import sys, volflow.stages.index; sys.exit(bool({'scipy', 'matplotlib'} & {*sys.modules}))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

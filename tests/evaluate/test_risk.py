@@ -50,7 +50,7 @@ def test_independence_is_the_g_test_of_the_transitions():
     expected = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
     found = coverage_tests(-2.0 * hits, np.full(400, -1.0), 0.1)
     assert found["independence"].statistic == pytest.approx(expected.statistic)
-    assert found["dq"].p_value < 1e-6
+    assert found["dq"].p_value == 0.001  # above all 999 simulations
 
 
 def test_fz0_is_least_at_the_truth():

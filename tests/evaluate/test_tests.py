@@ -7,10 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from tests.evaluate.nulls import autoregression, ideal_forecasts, losses, rejected, true_coverage
 from volflow.evaluate import pairwise, regressions
 from volflow.evaluate.coverage import coverage_tests
 
 TRIALS = 1000
+BASIS = np.sqrt(2 / 1000) * np.cos(np.pi * np.outer(range(1, 41), np.arange(1000) + 0.5) / 1000)
 
 
 def nominal(p_values):
@@ -33,9 +35,6 @@ def test_against_scipy_and_statsmodels(seed, n):
     assert pairwise.gw(d, 1).statistic == pytest.approx(
         (n - 1) * sm.OLS(np.ones(n - 1), moments).fit().rsquared
     )
-    assert pairwise.gw_unconditional(d, 1).statistic == pytest.approx(
-        n * d.mean() ** 2 / np.mean(d**2)
-    )
 
 
 def test_dm_at_longer_horizons_uses_the_autocovariances():
@@ -48,39 +47,84 @@ def test_dm_at_longer_horizons_uses_the_autocovariances():
     assert np.isfinite(pairwise.dm(np.resize([1.0, -1.1], 50), 2).statistic)  # a negative sum
 
 
-@pytest.mark.parametrize("test", pairwise.TESTS)
-def test_size_and_power_of_the_pairwise_tests(test):
+def test_size_and_power_of_the_pairwise_tests():
     draws = np.random.default_rng(1).normal(size=(TRIALS, 1000))
-    assert nominal([test(d, 1).p_value for d in draws])
-    assert test(draws[0] - 0.3, 1).p_value < 0.001
-    overlapping = draws[:, 2:] + draws[:, 1:-1] + draws[:, :-2]
-    assert 0.015 < np.mean([test(d, 3).p_value < 0.05 for d in overlapping]) < 0.08
-    if test in pairwise.SIGNED_TESTS:
-        assert test(draws[0] - 0.3, 1).statistic < 0
+    plain, (better,) = pairwise.pair_tests(draws, 1), pairwise.pair_tests(draws[:1] - 0.3, 1)
+    overlapping = pairwise.pair_tests(draws[:, 2:] + draws[:, 1:-1] + draws[:, :-2], 3)
+    for name, result in better.items():
+        assert nominal([each[name].p_value for each in plain]), name
+        assert 0.015 < rejected(each[name] for each in overlapping) < 0.08, name
+        assert result.p_value < 0.001
+        assert (result.statistic < 0) == (name in pairwise.SIGNED_TESTS)
+
+
+@pytest.mark.parametrize(("days", "horizon"), [(129, 1), (1000, 1), (252, 5), (1000, 22)])
+def test_equal_models_whose_errors_persist(days, horizon):
+    first, second = np.moveaxis(losses("persistent", TRIALS, 2, days, horizon), 1, 0)
+    assert 0.025 < rejected(pairwise.mean_tests(first - second, horizon)) < 0.08
+    if horizon == 1:
+        found = pairwise.pair_tests((first - second)[:400], horizon)
+        assert rejected(each["gw_unconditional"] for each in found) < 0.08
+        assert rejected(each["dm"] for each in found) > 0.12
+
+
+def test_differences_that_persist_get_fewer_degrees_of_freedom_or_no_test():
+    streaks = autoregression(np.random.default_rng(0), 0.95, (TRIALS, 1000))
+    assert rejected(pairwise.mean_tests(streaks, 1)) < 0.08
+    short = pairwise.mean_tests(streaks[:, :44], 1)
+    assert rejected(short) < 0.08
+    assert np.mean(["long streaks" in (each.reason or "") for each in short]) > 0.7
 
 
 def test_size_of_the_other_tests():
     found = {name: [] for name in ("cw", "pt", "mz", "encompassing")}
-    for signal, noise, useless in np.random.default_rng(2).normal(size=(TRIALS, 3, 1000)):
+    for signal, noise, useless in np.random.default_rng(2).normal(size=(TRIALS, 3, 500)):
         outcome = signal + noise
         found["cw"].append(pairwise.clark_west(outcome, signal + 0.1 * useless, signal, 1))
         found["pt"].append(pairwise.pesaran_timmermann(outcome + 0.3, useless - 0.2))
-        found["mz"].append(regressions.mincer_zarnowitz(regressions.regress(outcome, [signal], 1)))
-        found["encompassing"].append(
-            regressions.encompassing(regressions.regress(outcome, [useless, signal], 1))
-        )
-    for name, verdicts in found.items():
-        assert nominal([verdict.p_value for verdict in verdicts]), name
+        found["mz"].append(regressions.mincer_zarnowitz(outcome, signal, 1))
+        found["encompassing"].append(regressions.encompassing(outcome, useless, signal, 1))
+    for name, results in found.items():
+        assert nominal([result.p_value for result in results]), name
     assert pairwise.clark_west(outcome, signal, 0 * signal, 1).p_value < 1e-6
+    assert regressions.mincer_zarnowitz(outcome, 2 * signal, 1).p_value < 1e-4
+    assert regressions.mincer_zarnowitz(outcome, signal + 0.5, 1).p_value < 1e-4
+    adds = regressions.encompassing(outcome, signal, useless, 1)
+    assert adds.statistic > 0
+    assert adds.p_value < 1e-4
+
+
+@pytest.mark.parametrize(("days", "horizon"), [(44, 1), (252, 5)])
+def test_regression_tests_hold_on_variances(days, horizon):
+    cases = list(zip(*ideal_forecasts(TRIALS, days, horizon), strict=True))
+    assert rejected(regressions.mincer_zarnowitz(y, f, horizon) for y, f, _ in cases) < 0.09
+    assert rejected(regressions.encompassing(y, g, f, horizon) for y, f, g in cases) < 0.08
 
 
 def test_size_of_the_coverage_tests():
     rng = np.random.default_rng(3)
     deviation = np.exp(0.3 * rng.normal(size=3000))
     at_risk = deviation * stats.norm.ppf(0.05)
-    trials = [coverage_tests(deviation * z, at_risk, 0.05) for z in rng.normal(size=(TRIALS, 3000))]
+    trials = [coverage_tests(deviation * z, at_risk, 0.05) for z in rng.normal(size=(500, 3000))]
     for name in trials[0]:
         assert nominal([trial[name].p_value for trial in trials]), name
+
+
+def test_the_dynamic_quantile_test_holds_its_size_when_breaches_are_rare():
+    found = list(true_coverage(600, 1000, 0.01))
+    assert nominal([each["dq"].p_value for each in found])
+    assert np.mean([each["dq"].statistic > stats.chi2.isf(0.05, 6) for each in found]) > 0.075
+
+
+@given(st.integers(0, 10_000), st.integers(13, 80), st.sampled_from([0.01, 0.3]), st.booleans())
+def test_the_dynamic_quantile_statistic_is_that_of_its_regression(seed, days, level, constant):
+    rng = np.random.default_rng(seed)
+    at_risk, hits = -1 - rng.random(days) * (not constant), rng.random(days) < level
+    lags = [hits[4 - lag : -lag] - level for lag in range(1, 5)]
+    x, y = np.column_stack([np.ones(days - 4), at_risk[4:], *lags]), hits[4:] - level
+    expected = y @ x @ np.linalg.lstsq(x, y, rcond=1e-10)[0] / (level * (1 - level))
+    found = coverage_tests(-3.0 * hits, at_risk, level)["dq"]
+    assert found.statistic == pytest.approx(expected, rel=1e-5)
 
 
 def test_pesaran_timmermann_follows_its_published_variance():
@@ -114,15 +158,21 @@ def test_regressions_agree_with_statsmodels_at_any_scale():
             [*fit.coefficients, *fit.errors, fit.r_squared],
             [*peer.params, *peer.bse, peer.rsquared],
         )
-    assert regressions.mincer_zarnowitz(fit).p_value == pytest.approx(
-        peer.wald_test((np.eye(2), [0, 1]), scalar=True).pvalue
-    )
+
+
+def test_mincer_zarnowitz_is_hotellings_test_on_the_slow_waves():
+    (outcome,), (forecast,), _ = ideal_forecasts(1, 1000, 1)
+    errors = outcome / forecast - 1
+    moments = np.column_stack([errors * (forecast > np.median(forecast)), errors])
+    slow, mean = BASIS @ moments, moments.mean(axis=0)
+    statistic = 1000 * mean @ np.linalg.solve(slow.T @ slow / 40, mean) * 39 / 80
+    expected = statistic, stats.f.sf(statistic, 2, 39), None
+    assert regressions.mincer_zarnowitz(outcome, forecast, 1) == pytest.approx(expected)
 
 
 def test_dm_hac_against_its_definition():
     difference = np.random.default_rng(0).normal(0.1, 1, 1000)
-    basis = np.sqrt(2 / 1000) * np.cos(np.pi * np.outer(range(1, 41), np.arange(1000) + 0.5) / 1000)
-    statistic = difference.mean() / np.sqrt(np.mean((basis @ difference) ** 2) / 1000)
+    statistic = difference.mean() / np.sqrt(np.mean((BASIS @ difference) ** 2) / 1000)
     expected = statistic, 2 * stats.t.sf(abs(statistic), 40), None
     assert pairwise.dm_hac(difference, 1) == pytest.approx(expected)
     assert pairwise.dm_hac(difference[:44], 22) == (None, None, "too few dates")

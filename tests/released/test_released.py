@@ -19,6 +19,8 @@ from volflow.stages import compare, report
 RELEASES = pytest.mark.parametrize(
     "release", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: path.name
 )
+# Results of the first release that were wrong: these tests rejected a true null too often.
+CORRECTED = {"mcs.csv": ("p_value", "included"), "risk.csv": ("dq_p",)}
 
 
 def offered():
@@ -48,7 +50,7 @@ def test_stored_results_give_the_same_comparison_and_a_report(release, tmp_path)
     report.run(results, "s", "Stored")
     assert "has the lowest QLIKE" in results.study("s", "report.html").read_text()
     for path in (release / "results/studies/s").glob("*.csv"):
-        stored = pl.read_csv(path)
+        stored = pl.read_csv(path).drop(CORRECTED.get(path.name, ()))
         assert_frame_equal(pl.read_csv(results.study("s", path.name))[stored.columns], stored)
 
 

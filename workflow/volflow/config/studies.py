@@ -7,6 +7,8 @@ from pydantic import Field, StrictBool, model_validator
 from volflow.config.base import Count, Distinct, KeyProblem, Name, Section
 from volflow.config.trading import Trading
 
+FEWEST_RESIDUALS, MOST_RESIDUALS = 250, 1000  # of historical simulation
+
 
 class Risk(Section):
     """One-day value at risk and expected shortfall from each variance forecast."""
@@ -34,6 +36,8 @@ class Scoring(Section):
     """The level of the Model Confidence Set."""
     resamples: Count = Field(default=1000, ge=100, le=100_000)
     """Bootstrap resamples for the Model Confidence Set, SPA and StepM."""
+    block: Count | None = None
+    """Days in a block of those resamples, at least the horizon. By default chosen from the data."""
     risk: Risk | None = None
     """Backtest value at risk too. `{}` takes the defaults."""
 

@@ -51,11 +51,11 @@ def align(
             f"the proxy '{proxy}' is no numeric daily column. {suggest(proxy, daily.columns)}"
         )
     dated = {
-        name: candidate.forecasts.filter(pl.col("horizon") == horizon, pl.col("date").is_not_null())
-        for name, candidate in candidates.items()
+        name: own.filter((own["horizon"] == horizon) & own["date"].is_not_null())
+        for name, (own, *_) in candidates.items()
     }
     offered = pl.concat([table["date"] for table in dated.values()]).n_unique()
-    dated = {name: t for name, t in dated.items() if t["forecast"].is_not_null().any()}
+    dated = {name: table for name, table in dated.items() if table["forecast"].count()}
     rescaled = tuple(
         name
         for name in dated

@@ -1,6 +1,6 @@
 """From aligned forecasts to their tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, permutations
 
 import numpy as np
@@ -11,21 +11,30 @@ from volflow.config.studies import Scoring
 from volflow.evaluate import pairwise, regressions
 from volflow.evaluate.aligned import Aligned
 from volflow.evaluate.losses import daily_losses, on_scale, summary_losses
-from volflow.evaluate.pairwise import TestResult
-from volflow.inference.bootstrap import FEWEST_DAYS
-from volflow.inference.mcs import confidence_set
+from volflow.evaluate.pairwise import UNDEFINED, TestResult
+from volflow.inference.bootstrap import Resampled, resample
+from volflow.inference.mcs import set_p_values
 from volflow.inference.superiority import superiority
 
-DailyLosses = dict[str, dict[str, Floats]]  # by loss, then by model
+Row = tuple[object, ...]
 TestRow = tuple[str, str | None, str | None, str | None, TestResult]
 
 _TEXT, _NUMBER = pl.String(), pl.Float64()
-_LOSSES = pl.Schema({"model": _TEXT, "loss": _TEXT, "value": _NUMBER, "n": pl.Int64()})
+_LOSSES = pl.Schema(
+    {"model": _TEXT, "loss": _TEXT, "value": _NUMBER, "n": pl.Int64(), "change": _NUMBER}
+)
+_BY_YEAR = pl.Schema(
+    {"year": pl.Int32(), "model": _TEXT, "loss": _TEXT, "value": _NUMBER, "n": pl.Int64()}
+    | dict.fromkeys(("dm_p_value", "change", "dm_hac_p_value"), _NUMBER)
+)
 _TESTS = pl.Schema(
     dict.fromkeys(("test", "loss", "model", "against"), _TEXT)
     | {"statistic": _NUMBER, "p_value": _NUMBER, "reason": _TEXT}
 )
-_MCS = pl.Schema({"loss": _TEXT, "model": _TEXT, "p_value": _NUMBER, "included": pl.Boolean()})
+_MCS = pl.Schema(
+    {"loss": _TEXT, "model": _TEXT, "p_value": _NUMBER, "included": pl.Boolean()}
+    | {"block": pl.Int64(), "reason": _TEXT}
+)
 _TERMS = ("const", "slope", "slope_against")
 _REGRESSIONS = pl.Schema(
     dict.fromkeys(("test", "model", "against"), _TEXT)
@@ -35,108 +44,129 @@ _REGRESSIONS = pl.Schema(
 
 def compare(aligned: Aligned, scoring: Scoring, seed: int) -> dict[str, pl.DataFrame]:
     """Return each table under the name of its file."""
-    daily: DailyLosses = {}
-    for model, forecast in aligned.forecasts.items():
-        for loss, values in daily_losses(
-            forecast, aligned.outcome, scoring.scale, aligned.signed
-        ).items():
-            daily.setdefault(loss, {})[model] = values
+    models, horizon = list(aligned.forecasts), aligned.horizon
+    forecasts = np.array([*aligned.forecasts.values()]).reshape(len(models), len(aligned.outcome))
+    daily = (
+        daily_losses(forecasts, aligned.outcome, scoring.scale, aligned.signed) if models else {}
+    )
+    tests = [row for each in daily.items() for row in _pair_tests(models, *each, horizon)]
+    sets: list[Row] = []
+    for loss, values in daily.items():
+        finite = np.isfinite(values).all(axis=1)
+        defined = [models[index] for index in np.flatnonzero(finite)]
+        drawn: Resampled | str = UNDEFINED
+        if defined:
+            drawn = resample(values[finite].T, scoring.resamples, seed, horizon, scoring.block)
+        sets += _confidence_set(models, loss, defined, drawn, scoring.confidence)
+        tests += _superiority_tests(models, loss, defined, drawn, str(scoring.benchmark))
     fitted, regression_tests = _regressions(aligned, scoring)
-    tests = [
-        *_pair_tests(daily, aligned.horizon),
-        *_superiority_tests(daily, scoring, seed),
-        *_single_tests(aligned, scoring),
-        *regression_tests,
-    ]
+    tests += [*_single_tests(aligned, scoring), *regression_tests]
     return {
-        "losses": _with_change(_losses(aligned, scoring, slice(None)), scoring, "loss"),
-        "losses_by_year": _by_year(aligned, scoring, daily),
-        "tests": pl.DataFrame([(*row[:4], *row[4]) for row in tests], _TESTS, orient="row"),
-        "mcs": _confidence_sets(daily, scoring, seed),
-        "regressions": fitted,
+        "losses": _table(_losses(aligned, scoring, forecasts, slice(None)), _LOSSES),
+        "losses_by_year": _table(_by_year(aligned, scoring, forecasts, daily), _BY_YEAR),
+        "tests": _table(((*row[:4], *row[4]) for row in tests), _TESTS),
+        "mcs": _table(sets, _MCS),
+        "regressions": _table(fitted, _REGRESSIONS),
     }
 
 
-def _losses(aligned: Aligned, scoring: Scoring, days: slice) -> pl.DataFrame:
-    outcome = aligned.outcome[days]
-    rows = [
-        (model, loss, value, len(outcome))
-        for model, forecast in aligned.forecasts.items()
-        for loss, value in summary_losses(
-            forecast[days], outcome, scoring.scale, aligned.signed
-        ).items()
-    ]
-    return pl.DataFrame(rows, _LOSSES, orient="row").fill_nan(None)
+def _table(rows: Iterable[Row], schema: pl.Schema) -> pl.DataFrame:
+    return pl.DataFrame(list(rows), schema, orient="row")
 
 
-def _with_change(losses: pl.DataFrame, scoring: Scoring, *keys: str) -> pl.DataFrame:
-    base = pl.col("value").filter(pl.col("model") == scoring.benchmark).first().over(keys)
-    return losses.with_columns(
-        change=pl.when(base != 0).then((pl.col("value") - base) / base.abs())
-    )
+def _losses(
+    aligned: Aligned, scoring: Scoring, forecasts: Floats, days: slice
+) -> Iterator[tuple[str, str, float | None, int, float | None]]:
+    models, outcome = list(aligned.forecasts), aligned.outcome[days]
+    found = summary_losses(forecasts[:, days], outcome, scoring.scale, aligned.signed)
+    values = np.array([*found.values()]).T
+    base = values[models.index(str(scoring.benchmark))] if scoring.benchmark in models else np.nan
+    changes = (values - base) / np.where(base != 0, np.abs(base), np.nan)
+    for model, own, change in zip(models, _nulled(values), _nulled(changes), strict=True):
+        for loss, value, share in zip(found, own, change, strict=True):
+            yield model, loss, value, len(outcome), share
 
 
-def _by_year(aligned: Aligned, scoring: Scoring, daily: DailyLosses) -> pl.DataFrame:
-    years, starts = np.unique(aligned.dates.dt.year().to_numpy(), return_index=True)
-    parts = [_LOSSES.to_frame().with_columns(year=pl.lit(0), dm_p_value=pl.lit(0.0))]
+def _nulled(values: Floats) -> list[list[float | None]]:
+    rows: list[list[float | None]] = np.where(np.isnan(values), np.array(None), values).tolist()
+    return rows
+
+
+def _by_year(
+    aligned: Aligned, scoring: Scoring, forecasts: Floats, daily: dict[str, Floats]
+) -> Iterator[Row]:
+    models, horizon = list(aligned.forecasts), aligned.horizon
+    gaps = {
+        (model, loss): own - values[models.index(str(scoring.benchmark))]
+        for loss, values in daily.items()
+        for model, own in zip(models, values, strict=True)
+        if scoring.benchmark in models and model != scoring.benchmark
+    }
+    stacked = np.array([*gaps.values()]).reshape(len(gaps), len(aligned.outcome))
+    years, starts = np.unique(aligned.dates.to_numpy().astype("datetime64[Y]"), return_index=True)
     for year, start, stop in zip(years.tolist(), starts, [*starts[1:], None], strict=False):
-        table, p_values = _losses(aligned, scoring, slice(start, stop)), []
-        for model, loss in table["model", "loss"].rows():
-            own, result = daily.get(loss, {}), TestResult()
-            if (base := own.get(str(scoring.benchmark))) is not None:
-                gap = own[model][start:stop] - base[start:stop]
-                if not pairwise.untestable(gap, aligned.horizon):
-                    result = pairwise.dm(gap, aligned.horizon)
-            p_values.append(result.p_value)
-        parts.append(table.with_columns(year=year, dm_p_value=pl.Series(p_values, dtype=_NUMBER)))
-    return _with_change(pl.concat(parts), scoring, "loss", "year").select(
-        "year", pl.exclude("year")
+        own = stacked[:, start:stop]
+        p_values = {
+            key: (pairwise.dm(gap, horizon).p_value, hac.p_value)
+            for key, gap, hac in zip(gaps, own, pairwise.mean_tests(own, horizon), strict=True)
+            if hac.reason is None or not pairwise.untestable(gap, horizon)
+        }
+        for model, loss, value, n, change in _losses(
+            aligned, scoring, forecasts, slice(start, stop)
+        ):
+            classical, robust = p_values.get((model, loss), (None, None))
+            yield year.year, model, loss, value, n, classical, change, robust
+
+
+def _pair_tests(models: list[str], loss: str, values: Floats, horizon: int) -> Iterator[TestRow]:
+    found = (
+        results
+        for index, own in enumerate(values[:-1])
+        for results in pairwise.pair_tests(own - values[index + 1 :], horizon)
     )
+    for (first, second), results in zip(combinations(models, 2), found, strict=True):
+        for test, result in results.items():
+            yield test, loss, first, second, result
+            if test in pairwise.SIGNED_TESTS and result.statistic:
+                result = result._replace(statistic=-result.statistic)
+            yield test, loss, second, first, result
 
 
-def _pair_tests(daily: DailyLosses, horizon: int) -> Iterator[TestRow]:
-    for loss, by_model in daily.items():
-        for first, second in combinations(by_model, 2):
-            difference = by_model[first] - by_model[second]
-            reason = pairwise.untestable(difference, horizon)
-            for test in pairwise.TESTS:
-                result = TestResult(reason=reason) if reason else test(difference, horizon)
-                yield test.__name__, loss, first, second, result
-                if test in pairwise.SIGNED_TESTS and result.statistic:
-                    result = result._replace(statistic=-result.statistic)
-                yield test.__name__, loss, second, first, result
+def _confidence_set(
+    models: list[str], loss: str, defined: list[str], drawn: Resampled | str, confidence: float
+) -> Iterator[Row]:
+    """Where nothing can be told every model stays. One whose loss is undefined is out."""
+    rows: dict[str, Row]
+    if isinstance(drawn, str):
+        rows = dict.fromkeys(defined, (None, True, None, drawn))
+    else:
+        block = drawn.days // drawn.waves.shape[1]
+        rows = {
+            model: (p_value, p_value >= round(1 - confidence, 12), block, None)
+            for model, p_value in zip(defined, set_p_values(drawn).tolist(), strict=True)
+        }
+    return ((loss, model, *rows.get(model, (None, False, None, UNDEFINED))) for model in models)
 
 
-def _defined(by_model: dict[str, Floats]) -> dict[str, Floats]:
-    """The models that the bootstrap can take: none if the sample is too short."""
-    return {m: v for m, v in by_model.items() if len(v) >= FEWEST_DAYS and np.isfinite(v).all()}
-
-
-def _superiority_tests(daily: DailyLosses, scoring: Scoring, seed: int) -> Iterator[TestRow]:
-    benchmark = str(scoring.benchmark)
-    for loss, by_model in daily.items():
-        defined, found = _defined(by_model), {}
-        if benchmark in defined and (rivals := [model for model in defined if model != benchmark]):
-            gains = np.column_stack([defined[benchmark] - defined[model] for model in rivals])
-            statistics, p_values = (
-                each.tolist() for each in superiority(gains, scoring.resamples, seed)
+def _superiority_tests(
+    models: list[str], loss: str, defined: list[str], drawn: Resampled | str, benchmark: str
+) -> Iterator[TestRow]:
+    found = {}
+    if benchmark in defined and not isinstance(drawn, str):
+        statistics, p_values = superiority(drawn, defined.index(benchmark))
+        found = {
+            model: TestResult(statistic, p_value)
+            for model, statistic, p_value in zip(
+                defined, statistics.tolist(), p_values.tolist(), strict=True
             )
-            found = {
-                m: TestResult(t, p)
-                for m, t, p in zip(rivals, statistics, p_values, strict=True)
-                if not np.isnan(t)
-            }
-        nothing = TestResult(reason="too few dates, or losses that are undefined or identical")
-        for model in (each for each in by_model if each != benchmark):
-            yield "stepm", loss, model, benchmark, found.get(model, nothing)
-        best = max(found.values(), key=lambda result: result.statistic or 0.0, default=nothing)
-        yield (
-            "spa",
-            loss,
-            None,
-            benchmark,
-            best if len(by_model) > 1 else TestResult(reason="only one model"),
-        )
+            if not np.isnan(statistic)
+        }
+    reason = drawn if isinstance(drawn, str) else "losses that are undefined or identical"
+    nothing = TestResult(reason=reason if len(models) > 1 else "only one model")
+    for model in (each for each in models if each != benchmark):
+        yield "stepm", loss, model, benchmark, found.get(model, nothing)
+    best = max(found.values(), key=lambda result: result.statistic or 0.0, default=nothing)
+    yield "spa", loss, None, benchmark, best
 
 
 def _single_tests(aligned: Aligned, scoring: Scoring) -> Iterator[TestRow]:
@@ -144,6 +174,8 @@ def _single_tests(aligned: Aligned, scoring: Scoring) -> Iterator[TestRow]:
     forecasts = {
         model: on_scale(values, scoring.scale) for model, values in aligned.forecasts.items()
     }
+    # Changes of the outcome and of the forecast both hold the last outcome, so noise would pass.
+    direction = TestResult(reason="a variance has no sign to forecast")
     for model, forecast in forecasts.items():
         if scoring.benchmark in forecasts and model != scoring.benchmark:
             result = pairwise.clark_west(
@@ -151,55 +183,24 @@ def _single_tests(aligned: Aligned, scoring: Scoring) -> Iterator[TestRow]:
             )
             yield "cw", "mse", model, scoring.benchmark, result
         if aligned.signed:
-            pair = outcome, forecast
-        else:  # the direction of a variance is that of its change since the origin
-            pair = outcome[horizon:] - outcome[:-horizon], forecast[horizon:] - outcome[:-horizon]
-        yield "pt", None, model, None, pairwise.pesaran_timmermann(*pair)
+            direction = pairwise.pesaran_timmermann(outcome, forecast)
+        yield "pt", None, model, None, direction
 
 
-def _regressions(aligned: Aligned, scoring: Scoring) -> tuple[pl.DataFrame, list[TestRow]]:
-    outcome = on_scale(aligned.outcome, scoring.scale)
+def _regressions(aligned: Aligned, scoring: Scoring) -> tuple[Sequence[Row], list[TestRow]]:
+    outcome, horizon = on_scale(aligned.outcome, scoring.scale), aligned.horizon
     rows, tests = [], list[TestRow]()
     for models in (*permutations(aligned.forecasts, 1), *permutations(aligned.forecasts, 2)):
         forecasts = [on_scale(aligned.forecasts[model], scoring.scale) for model in models]
-        fit = regressions.regress(outcome, forecasts, aligned.horizon)
-        model, against = (*models, None)[:2]
-        name, test = (
-            ("encompassing", regressions.encompassing)
-            if against
-            else ("mz", regressions.mincer_zarnowitz)
-        )
-        tests.append(
-            (
-                name,
-                None,
-                model,
-                against,
-                TestResult(reason=fit) if isinstance(fit, str) else test(fit),
-            )
-        )
-        if not isinstance(fit, str):
-            row = {"test": name, "model": model, "against": against, "r_squared": fit.r_squared}
-            for term, value, error in zip(_TERMS, fit.coefficients, fit.errors, strict=False):
-                row |= {term: value, f"se_{term}": error}
-            rows.append(row)
-    return pl.DataFrame(rows, _REGRESSIONS), tests
-
-
-def _confidence_sets(daily: DailyLosses, scoring: Scoring, seed: int) -> pl.DataFrame:
-    """With too few days every model stays. One whose loss is undefined is out."""
-    rows = []
-    for loss, by_model in daily.items():
-        p_values = {}
-        if defined := _defined(by_model):
-            found = confidence_set(np.column_stack(list(defined.values())), scoring.resamples, seed)
-            p_values = dict(zip(defined, found.tolist(), strict=True))
-        for model, values in by_model.items():
-            p_value = p_values.get(model)
-            kept = (
-                np.isfinite(values).all()
-                if p_value is None
-                else p_value >= round(1 - scoring.confidence, 12)
-            )
-            rows.append((loss, model, p_value, bool(kept)))
-    return pl.DataFrame(rows, _MCS, orient="row")
+        name, model, against = "encompassing" if models[1:] else "mz", *(*models, None)[:2]
+        if isinstance(fit := regressions.regress(outcome, forecasts, horizon), str):
+            tests.append((name, None, model, against, TestResult(reason=fit)))
+            continue
+        if models[1:]:
+            result = regressions.encompassing(outcome, forecasts[0], forecasts[1], horizon)
+        else:
+            result = regressions.mincer_zarnowitz(outcome, forecasts[0], horizon)
+        tests.append((name, None, model, against, result))
+        terms = np.column_stack([fit.coefficients, fit.errors]).ravel().tolist()
+        rows.append((name, model, against, *(*terms, None, None)[:6], fit.r_squared))
+    return rows, tests

@@ -24,7 +24,8 @@ def compare_forecasts(
     """Score each model's `forecasts` table against the daily column `proxy`, on common dates.
 
     Returns the tables of a study by file name. `settings` are a study's `benchmark`, `scale`,
-    `demean`, `confidence` and `resamples`. Forecasts are scored as they are, never rescaled.
+    `demean`, `confidence`, `resamples` and `block`. Forecasts are scored as they are, never
+    rescaled.
     """
     given = {"proxy": proxy, "benchmark": next(iter(forecasts), None)} | settings
     scoring: Scoring = validated(Scoring, given, "The comparison")

@@ -1,5 +1,6 @@
 """Tests of equal accuracy, on the daily loss of one forecast less that of another."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,7 +8,9 @@ import numpy as np
 from scipy import special
 
 from volflow.arrays import Floats
-from volflow.inference.long_run import FEWEST_WAVES, transforms, waves
+from volflow.inference.long_run import FEW_DATES, LONG_STREAKS, degrees, most_degrees, waves
+
+UNDEFINED = "a loss is undefined on some dates"
 
 
 class TestResult(NamedTuple):
@@ -21,11 +24,11 @@ def two_sided(z: float) -> TestResult:
     return TestResult(float(z), float(2 * special.ndtr(-abs(z))))
 
 
-def chi_squared(statistic: float, degrees: int) -> TestResult:
-    return TestResult(float(statistic), float(special.chdtrc(degrees, max(statistic, 0))))
+def chi_squared(statistic: float, count: int) -> TestResult:
+    return TestResult(float(statistic), float(special.chdtrc(count, max(statistic, 0))))
 
 
-def long_run(terms: Floats, lags: int, tapered: bool = True) -> Floats:
+def outer_sum(terms: Floats, lags: int, tapered: bool = True) -> Floats:
     """The sum of outer products of rows up to `lags` apart, with Bartlett's taper. Not centred."""
     total = terms.T @ terms
     for lag in range(1, min(lags + 1, len(terms))):
@@ -40,22 +43,25 @@ def _overlapping(terms: Floats, horizon: int) -> Floats:
     A taper over so few lags understates it, and rejects a true null twice too often or more. So
     it is used only where the plain sum is not positive definite.
     """
-    plain = long_run(terms, horizon - 1, tapered=False)
-    return plain if np.linalg.eigvalsh(plain)[0] > 0 else long_run(terms, horizon - 1)
+    plain = outer_sum(terms, horizon - 1, tapered=False)
+    definite = horizon == 1 or np.linalg.eigvalsh(plain)[0] > 0
+    return plain if definite else outer_sum(terms, horizon - 1)
 
 
 def _t_ratio(values: Floats, horizon: int) -> float:
-    variance = _overlapping((values - values.mean())[:, None], horizon)[0, 0]
-    return float(values.sum() / np.sqrt(variance))
+    total = float(values.sum())
+    variance = _overlapping((values - total / len(values))[:, None], horizon)[0, 0]
+    return float(total / np.sqrt(variance))
 
 
 def untestable(difference: Floats, horizon: int) -> str | None:
     if len(difference) <= horizon + 1:
-        return "too few dates"
-    if not np.isfinite(difference).all():
-        return "a loss is undefined on some dates"
-    if np.ptp(difference) == 0:
-        return "the losses differ by a constant" if difference[0] else "identical losses"
+        return FEW_DATES
+    low, high = difference.min(), difference.max()
+    if not (math.isfinite(low) and math.isfinite(high)):
+        return UNDEFINED
+    if low == high:
+        return "the losses differ by a constant" if low else "identical losses"
     return None
 
 
@@ -73,14 +79,27 @@ def dm(difference: Floats, horizon: int) -> TestResult:
 
 
 def dm_hac(difference: Floats, horizon: int) -> TestResult:
-    """The same ratio, with a variance that allows for any short memory in the differences."""
-    if reason := untestable(difference, horizon):
-        return TestResult(reason=reason)
-    n = len(difference)
-    if (count := waves(n, horizon)) < FEWEST_WAVES:
-        return TestResult(reason="too few dates")
-    statistic = float(difference.mean() * np.sqrt(n / np.mean(transforms(difference, count) ** 2)))
-    return TestResult(statistic, float(2 * special.stdtr(count, -abs(statistic))))
+    """The same ratio, with a variance that allows for losses that run in streaks."""
+    return mean_tests(difference[None], horizon)[0]
+
+
+def mean_tests(series: Floats, horizon: int) -> list[TestResult]:
+    """Two-sided t-tests that each row has mean 0, with a variance from its slowest cosine waves."""
+    reasons = [untestable(row, horizon) for row in series]
+    results = [TestResult(reason=reason or FEW_DATES) for reason in reasons]
+    valid = [index for index, reason in enumerate(reasons) if not reason]
+    if valid and (most := most_degrees(series.shape[1], horizon)):
+        transformed = waves(series[valid])
+        counts = degrees(transformed[:, None], horizon, most).tolist()
+        for index, own, count in zip(valid, transformed, counts, strict=True):
+            results[index] = TestResult(reason=LONG_STREAKS)
+            if count:
+                slow = own[1 : count + 1]
+                # A series of faster waves alone has no long-run variance but rounding error.
+                deviation = max(np.sqrt(slow @ slow / count), 1e-12 * np.abs(own).max())
+                ratio = float(own[0] / deviation)
+                results[index] = TestResult(ratio, float(2 * special.stdtr(count, -abs(ratio))))
+    return results
 
 
 def _by_subsequence(
@@ -109,32 +128,42 @@ def wilcoxon(difference: Floats, horizon: int) -> TestResult:
     """The standardised sum of signed ranks. Ties share their mean rank."""
 
     def test(values: Floats) -> TestResult:
-        _, group, sizes = np.unique(np.abs(values), return_inverse=True, return_counts=True)
-        ranks = (np.cumsum(sizes) - (sizes - 1) / 2)[group]
+        values = values[np.argsort(np.abs(values))]
+        edges = np.flatnonzero(np.diff(np.abs(values), prepend=-1, append=np.inf))
+        ranks = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
         return two_sided(float(np.sign(values) @ ranks / np.sqrt(ranks @ ranks)))
 
     return _by_subsequence(test, difference, horizon)
 
 
-def _giacomini_white(moments: Floats, horizon: int) -> TestResult:
-    total = moments.sum(axis=0)
-    return chi_squared(total @ np.linalg.pinv(_overlapping(moments, horizon)) @ total, len(total))
-
-
 def gw(difference: Floats, horizon: int) -> TestResult:
     """Giacomini and White's conditional test: on a constant and the difference at the origin."""
+    if not most_degrees(len(difference), horizon):
+        return TestResult(reason=FEW_DATES)
     unit = difference / np.abs(difference).max()
     later = unit[horizon:]
-    return _giacomini_white(np.column_stack([later, later * unit[:-horizon]]), horizon)
+    moments = np.column_stack([later, later * unit[:-horizon]])
+    total = moments.sum(axis=0)
+    return chi_squared(total @ np.linalg.lstsq(_overlapping(moments, horizon), total)[0], 2)
 
 
-def gw_unconditional(difference: Floats, horizon: int) -> TestResult:
-    return _giacomini_white(difference[:, None], horizon)
+def pair_tests(differences: Floats, horizon: int) -> list[dict[str, TestResult]]:
+    """Every test of each row, by name."""
+    found = []
+    for difference, hac in zip(differences, mean_tests(differences, horizon), strict=True):
+        reason = untestable(difference, horizon)
+        results = {
+            test.__name__: TestResult(reason=reason) if reason else test(difference, horizon)
+            for test in (dm, dm_asymptotic, sign, wilcoxon, gw)
+        }
+        # On a constant alone, Giacomini and White's statistic is Diebold and Mariano's, squared.
+        squared = hac._replace(statistic=hac.statistic and hac.statistic**2)
+        found.append(results | {"gw_unconditional": squared, "dm_hac": hac})
+    return found
 
 
-SIGNED_TESTS = (dm, dm_asymptotic, sign, wilcoxon)
+SIGNED_TESTS = ("dm", "dm_asymptotic", "sign", "wilcoxon", "dm_hac")
 """Their statistics are negative when the first forecast has the smaller loss."""
-TESTS = (*SIGNED_TESTS, gw, gw_unconditional)
 
 
 def clark_west(outcome: Floats, larger: Floats, nested: Floats, horizon: int) -> TestResult:
@@ -142,6 +171,8 @@ def clark_west(outcome: Floats, larger: Floats, nested: Floats, horizon: int) ->
     adjusted = 2 * (outcome - nested) * (larger - nested)
     if reason := untestable(adjusted, horizon):
         return TestResult(reason=reason)
+    if not most_degrees(len(adjusted), horizon):
+        return TestResult(reason=FEW_DATES)
     statistic = _t_ratio(adjusted, horizon)
     return TestResult(statistic, float(special.ndtr(-statistic)))
 

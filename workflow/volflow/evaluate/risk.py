@@ -1,6 +1,6 @@
 """One-day value at risk and expected shortfall from variance forecasts, and their backtests."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -28,62 +28,67 @@ def risk_tables(
     open_to_close: Collection[str],
 ) -> dict[str, pl.DataFrame]:
     """Return each day's figures, and their backtests on the days that all models have."""
-    parts = [
-        _forecasts(daily, candidate, risk, open_to_close).with_columns(model=pl.lit(name))
-        for name, candidate in candidates.items()
-        if risk
-    ]
-    forecasts = pl.concat([_FORECASTS.to_frame(), *parts], how="diagonal").drop_nulls(
-        "value_at_risk"
-    )
-    everyone = pl.len().over("level", "date") == pl.col("model").n_unique()
+    if not risk:
+        return {
+            "risk": pl.DataFrame(schema=_SUMMARY),
+            "risk_forecasts": pl.DataFrame(schema=_FORECASTS),
+        }
+    parts = {
+        (model, level): table
+        for model, candidate in candidates.items()
+        for level, table in _forecasts(daily, candidate, risk, open_to_close)
+        if len(table)
+    }
+    dates = {key: table["date"].to_numpy() for key, table in parts.items()}
     rows = []
-    for (model, level), own in (
-        forecasts.drop_nulls("return")
-        .filter(everyone)
-        .group_by("model", "level", maintain_order=True)
-    ):
-        at_risk, shortfall, returns = (own[name].to_numpy() for name in _FORECASTS.names()[4:])
-        tests = coverage_tests(returns, at_risk, level)
-        loss = fz0(returns, at_risk, shortfall, level).mean()
-        results = (number for test in _TESTS for number in tests[test][:2])
-        rows.append((model, level, len(own), (returns < at_risk).sum(), loss, *results))
+    for (model, level), table in parts.items():
+        figures = np.array([table[name].to_numpy() for name in _FORECASTS.names()[4:]])
+        shared = ~np.isnan(figures[2])
+        for other in {name for name, _ in parts} - {model}:
+            shared &= np.isin(
+                dates[model, level].view(np.int64), dates[other, level].view(np.int64)
+            )
+        if shared.any():
+            at_risk, shortfall, returns = figures[:, shared]
+            tests = coverage_tests(returns, at_risk, level)
+            loss = fz0(returns, at_risk, shortfall, level).mean()
+            results = (number for test in _TESTS for number in tests[test][:2])
+            rows.append((model, level, len(returns), (returns < at_risk).sum(), loss, *results))
+    labelled = (
+        table.select(pl.lit(model).alias("model"), pl.lit(level).alias("level"), pl.all())
+        for (model, level), table in parts.items()
+    )
     return {
         "risk": pl.DataFrame(rows, _SUMMARY, orient="row").fill_nan(None),
-        "risk_forecasts": forecasts,
+        "risk_forecasts": pl.concat([pl.DataFrame(schema=_FORECASTS), *labelled]),
     }
 
 
 def _forecasts(
     daily: pl.DataFrame, candidate: Candidate, risk: Risk, open_to_close: Collection[str]
-) -> pl.DataFrame:
+) -> Iterator[tuple[float, pl.DataFrame]]:
     own = candidate.forecasts.filter(horizon=1)
     variance = on_hours_of("squared_return", daily, own, candidate.observed, open_to_close)
-    own = (
-        own.with_columns(deviation=np.sqrt(np.where(variance > 0, variance, np.nan)))
-        .filter(pl.col("deviation").is_finite())
-        .with_columns(
-            pl.lit(0.0).alias(name)
-            for name in ("expected_return", "nu", "skew")
-            if name not in own.columns
-        )
-        .join(daily.select("date", "return"), on="date", how="left", maintain_order="left")
+    usable = np.isfinite(variance) & (variance > 0)
+    own, deviation = own.filter(usable), np.sqrt(variance[usable])
+    own = own.join(daily["date", "return"], on="date", how="left", maintain_order="left")
+    mean, nu, skew = (
+        own[name].to_numpy() if name in own.columns else np.zeros(len(own))
+        for name in ("expected_return", "nu", "skew")
     )
-    mean, deviation = own["expected_return"].to_numpy(), own["deviation"].to_numpy()
-    seen = own.drop_nulls("return")
-    residuals = ((seen["return"] - seen["expected_return"]) / seen["deviation"]).to_numpy()
-    known = np.searchsorted(seen["date"].to_numpy(), own["origin"].to_numpy(), side="right")
-    parts = []
+    returns = own["return"].to_numpy()
+    seen = ~np.isnan(returns)
+    known = np.searchsorted(own["date"].to_numpy()[seen], own["origin"].to_numpy(), side="right")
     for level in risk.levels:
         if risk.method == "historical":
-            quantile, beyond = tails.from_history(residuals, known, level)
-        else:
-            quantile, beyond = tails.from_density(
-                candidate.dist, level, own["nu"].to_numpy(), own["skew"].to_numpy()
+            quantile, beyond = tails.from_history(
+                ((returns - mean) / deviation)[seen], known, level
             )
-        figures = {
-            "value_at_risk": mean + deviation * quantile,
-            "expected_shortfall": mean + deviation * beyond,
-        }
-        parts.append(own.select("origin", "date", "return", level=pl.lit(level), **figures))
-    return pl.concat(parts).fill_nan(None)
+        else:
+            quantile, beyond = tails.from_density(candidate.dist, level, nu, skew)
+        at_risk, shortfall = mean + deviation * quantile, mean + deviation * beyond
+        columns = own["origin"], own["date"], at_risk, shortfall, returns
+        table = pl.DataFrame(
+            dict(zip(_FORECASTS.names()[2:], columns, strict=True)), nan_to_null=True
+        )
+        yield level, table.filter(~np.isnan(at_risk))

@@ -4,18 +4,21 @@ import numpy as np
 from scipy import special
 
 from volflow.arrays import Floats, Ints
+from volflow.config.studies import FEWEST_RESIDUALS, MOST_RESIDUALS
 
-FEWEST_RESIDUALS, MOST_RESIDUALS = 250, 1000
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 def from_density(dist: str, level: float, nu: Floats, skew: Floats) -> tuple[Floats, Floats]:
     """For each day's shape. The mean is the integral of the quantiles below `level`."""
-    shapes, which = np.unique(np.nan_to_num(np.stack([nu, skew])), axis=1, return_inverse=True)
-    nodes, weights = np.polynomial.legendre.leggauss(24)
-    root = (nodes + 1) / 2  # the fourth root of the chance, in which even a fat tail is smooth
+    # Fits are held for many days, so each run of equal shapes is computed once.
+    shapes = np.nan_to_num(np.stack([nu, skew]))
+    fresh = (np.diff(shapes, prepend=np.nan) != 0).any(axis=0)
+    shapes, which = shapes[:, fresh], np.cumsum(fresh) - 1
+    root = (_NODES + 1) / 2  # the fourth root of the chance, in which even a fat tail is smooth
     quantiles = _quantile(dist, level * np.append(root**4, 1.0), *shapes[:, :, None])
     quantiles = np.broadcast_to(quantiles, (shapes.shape[1], len(root) + 1))
-    return quantiles[which, -1], (quantiles[:, :-1] * (2 * weights * root**3)).sum(axis=1)[which]
+    return quantiles[which, -1], (quantiles[:, :-1] * (2 * _WEIGHTS * root**3)).sum(axis=1)[which]
 
 
 def _quantile(dist: str, chance: Floats, nu: Floats, skew: Floats) -> Floats:

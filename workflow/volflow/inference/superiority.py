@@ -3,33 +3,36 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from volflow.arrays import Floats
-from volflow.inference.bootstrap import mean_errors
+from volflow.inference.bootstrap import Resampled
 
 
 class Superiority(NamedTuple):
     statistics: Floats
-    """Each rival's studentised gain; NaN where its gain never varies."""
+    """The t-ratio of each model's gain; NaN where its gain never varies."""
     stepm: Floats
-    """Each rival's p-value, adjusted for the search over all of them. The least is SPA's."""
+    """Each model's p-value, adjusted for the search over all of them. The least is SPA's."""
 
 
-def superiority(gains: Floats, resamples: int, seed: int) -> Superiority:
-    """`gains` is the benchmark's loss less each rival's: (days, rivals).
-
-    As in Hansen's consistent p-value, a clearly worse rival keeps its negative mean under the null.
-    """
-    statistics, p_values = np.full((2, gains.shape[1]), np.nan)
-    (varying,) = np.ptp(gains, axis=0).nonzero()
-    errors = mean_errors(gains[:, varying], resamples, seed)
-    deviation = np.sqrt((errors**2).mean(axis=1))
-    ratio = statistics[varying] = gains[:, varying].mean(axis=0) / deviation
-    hopeless = ratio < -np.sqrt(2 * np.log(np.log(len(gains))))
-    null = errors / deviation[:, None] + np.where(hopeless, ratio, 0.0)[:, None]
+def superiority(resampled: Resampled, benchmark: int) -> Superiority:
+    """As in Hansen's consistent p-value, a clearly worse rival keeps its loss under the null."""
+    waves, draws, rows, days = resampled
+    gains, count = waves[rows[benchmark]] - waves, waves.shape[1] - 1
+    statistics, p_values = np.full((2, len(gains)), np.nan)
+    length, deviation = np.sqrt((gains**2).sum(axis=1)), np.sqrt((gains[:, 1:] ** 2).mean(axis=1))
+    (varying,) = (deviation > 1e-12 * length).nonzero()
+    statistics[varying] = gains[varying, 0] / deviation[varying]
+    ratio = gains[varying, 0] / length[varying]
+    # Hansen's threshold is for a normal ratio, and this is Student's.
+    threshold = special.ndtr(-np.sqrt(2 * np.log(np.log(days))))
+    hopeless = special.stdtr(count, statistics[varying]) < threshold
+    null = (draws[rows[benchmark]] - draws[varying]) / length[varying, None]
+    null += np.where(hopeless, ratio, 0.0)[:, None]
     order = np.argsort(ratio)
     # Each rival faces the largest of itself and those that are weaker.
     steps = (np.maximum.accumulate(null[order]) > ratio[order, None]).mean(axis=1)
     steps = np.where(ratio[order] > 0, steps, 1.0)
     p_values[varying[order]] = np.maximum.accumulate(steps[::-1])[::-1]
-    return Superiority(statistics, p_values)
+    return Superiority(statistics[rows], p_values[rows])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from volflow.report.inputs import in_words
 from volflow.report.study import MOST_DRAWN, Comparison, StudyResults
 
 _SHORT_SAMPLE = 100
@@ -26,6 +27,14 @@ def study_cautions(study: StudyResults) -> Iterator[str]:
             yield f"Simulated data: {asset} is not a real market."
         if count := len(notes.get("warnings", ())):
             yield f"The data of {asset} drew {count} warning{'s' * (count > 1)}, listed under Data."
+    warned = {
+        model: None
+        for comparison in study.comparisons
+        for model in study.models
+        if study.run_notes(comparison, model).get("warnings")
+    }
+    if warned:
+        yield f"The forecasts of {in_words(list(warned))} drew warnings, listed under Result."
 
 
 def sample_cautions(comparison: Comparison) -> Iterator[str]:
@@ -38,6 +47,10 @@ def sample_cautions(comparison: Comparison) -> Iterator[str]:
 def comparison_cautions(study: StudyResults, comparison: Comparison) -> Iterator[str]:
     aligned = comparison.aligned
     yield from sample_cautions(comparison)
+    first = next(each for each in study.comparisons if each.place == comparison.place)
+    for model in study.models if comparison.horizon == first.horizon else ():
+        for sentence in study.run_notes(comparison, model).get("warnings", ()):
+            yield f"{model}: {sentence}"
     for status, words in (
         ("failed", "Failed"),
         ("not_converged", "Unconverged"),
@@ -51,6 +64,10 @@ def comparison_cautions(study: StudyResults, comparison: Comparison) -> Iterator
         }
         if listed := ", ".join(f"{n:,} of {model}" for model, n in counts.items() if n):
             yield f"{words} forecasts: {listed}."
+    if held := [
+        m for m in study.models if study.upcoming(comparison, m).get("status") == "filtered"
+    ]:
+        yield f"The next forecast is the safeguard's, not the model's own, for {in_words(held)}."
     if len(aligned.dates) and (absent := [m for m in study.models if m not in aligned.forecasts]):
         yield f"Left out for having no forecast at all: {', '.join(absent)}."
     if aligned.dropped:

@@ -14,6 +14,11 @@ from volflow.measures.year import days_per_year
 
 MOST_DRAWN = 12
 _NAMES = ("asset", "window", "model", "against", "loss", "test", "reason", "universe")
+# Columns that the first release did not store.
+_LATER: dict[str, dict[str, Any]] = {
+    "mcs": {"block": pl.Int64, "reason": pl.String},
+    "losses_by_year": {"dm_hac_p_value": pl.Float64},
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class StudyResults:
         self._tables: dict[str, pl.DataFrame] = {}
         self._standings: dict[str, pl.DataFrame] = {}
         self._read = lru_cache(maxsize=256)(storage.read_parquet)
+        self._notes = lru_cache(maxsize=1024)(storage.read_notes)
         self.models: list[str] = self._about["models"]
         self.scoring = Scoring.model_validate(self._about["scoring"])
         self.seed: int = self._about["seed"]
@@ -130,7 +136,11 @@ class StudyResults:
                 c for c in header if c not in types and c != "horizon" and table[c].is_null().all()
             ]
             table = table.with_columns(pl.col(empty).cast(pl.Float64))
-            self._tables[name] = table.drop("universe", strict=False)
+            self._tables[name] = table.drop("universe", strict=False).with_columns(
+                pl.lit(None, dtype).alias(column)
+                for column, dtype in _LATER.get(name, {}).items()
+                if column not in header
+            )
         return self._tables[name]
 
     def days(self, name: str) -> pl.DataFrame:
@@ -148,11 +158,13 @@ class StudyResults:
                 for name in ("losses", "mcs", "tests")
             )
             table = losses.select("model", "value", ratio=1 + pl.col("change")).join(
-                sets.select("model", "included", mcs="p_value"), on="model", maintain_order="left"
+                sets.select("model", "included", "block", "reason", mcs="p_value"),
+                on="model",
+                maintain_order="left",
             )
-            for test in ("dm", "stepm"):
+            for test in ("dm_hac", "stepm"):
                 found = tests.filter(test=test, against=self.scoring.benchmark)
-                found = found.select("model", pl.col("p_value").alias(test))
+                found = found.select("model", **{test: "p_value", f"{test}_reason": "reason"})
                 table = table.join(found, on="model", how="left", maintain_order="left")
             self._standings[comparison.slug] = table.sort(
                 "value", nulls_last=True, maintain_order=True
@@ -163,7 +175,7 @@ class StudyResults:
         return self._read(self.results.daily(asset))
 
     def daily_notes(self, asset: str) -> dict[str, Any]:
-        return storage.read_notes(self.results.daily(asset))
+        return self._notes(self.results.daily(asset))
 
     def year(self, asset: str) -> float:
         """The asset's days a year."""
@@ -179,8 +191,22 @@ class StudyResults:
     def forecasts(self, comparison: Comparison, model: str) -> pl.DataFrame:
         return self._read(self.results.forecasts(comparison.asset, model, comparison.window))
 
+    def upcoming(self, comparison: Comparison, model: str) -> dict[str, Any]:
+        """The row of the forecast from the last day of data, if there is one."""
+        own = self.forecasts(comparison, model)
+        ahead = own.filter(own["date"].is_null() & (own["horizon"] == comparison.horizon))
+        return ahead.row(-1, named=True) if len(ahead) else {}
+
     def run_notes(self, comparison: Comparison, model: str) -> dict[str, Any]:
         """The settings that the forecasts were made with, under `model` and `window`."""
-        return storage.read_notes(
-            self.results.forecasts(comparison.asset, model, comparison.window)
-        )
+        return self._notes(self.results.forecasts(comparison.asset, model, comparison.window))
+
+    def settings(self, comparison: Comparison) -> dict[str, dict[str, Any]]:
+        """Those of each model, and of the members that any of them combines."""
+        found, pending = {}, list(self.models)
+        while pending:
+            model = pending.pop()
+            if self.results.forecasts(comparison.asset, model, comparison.window).exists():
+                found[model] = self.run_notes(comparison, model)["model"]
+                pending += [name for name in found[model].get("members") or () if name not in found]
+        return found

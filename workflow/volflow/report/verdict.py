@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from volflow.report.inputs import different_inputs, in_words
 from volflow.report.study import Comparison, StudyResults
 
 _LEVEL = 0.05
@@ -20,7 +21,10 @@ def verdict(study: StudyResults, comparison: Comparison) -> str:
     if best["value"] is None:
         return f"{loss} is undefined for every model, since some forecasts are not positive."
     lead = f"{best['model']} has the lowest {loss} over {span}."
-    return " ".join(filter(None, [lead, _gain(study, table), _rivals(study, table)]))
+    daily = study.daily(comparison.asset)
+    columns = [name for name in daily.columns if daily[name].count()]
+    inputs = different_inputs(study.settings(comparison), columns, table["model"].to_list())
+    return " ".join(filter(None, [lead, _gain(study, table), _rivals(study, table), inputs]))
 
 
 def p_in_words(p_value: float) -> str:
@@ -35,12 +39,14 @@ def _gain(study: StudyResults, table: pl.DataFrame) -> str:
     if best["ratio"] is None:
         return ""
     text = f"That is {1 - best['ratio']:.1%} below the benchmark, {benchmark}"
-    if best["dm"] is None or best["stepm"] is None:
-        return f"{text}."
-    passed = (best["dm"] < _LEVEL) + (best["stepm"] < _LEVEL)
+    if best["dm_hac"] is None or best["stepm"] is None:
+        if best["dm_hac"] is None and "too few dates" not in (best["dm_hac_reason"] or ""):
+            return f"{text}."
+        return f"{text}, but the tests cannot tell from so short a sample whether that is luck."
+    passed = (best["dm_hac"] < _LEVEL) + (best["stepm"] < _LEVEL)
     return (
         f"{text}: {('not significant', 'borderline', 'significant')[passed]} at the {_LEVEL:.0%} "
-        f"level (Diebold-Mariano, {p_in_words(best['dm'])}; StepM, which allows for the number of "
+        f"level (Diebold-Mariano, {p_in_words(best['dm_hac'])}; StepM, which allows for the number of "
         f"models tried, {p_in_words(best['stepm'])})."
     )
 
@@ -48,16 +54,15 @@ def _gain(study: StudyResults, table: pl.DataFrame) -> str:
 def _rivals(study: StudyResults, table: pl.DataFrame) -> str:
     best, confidence = table["model"][0], f"At {100 * study.scoring.confidence:g}% confidence"
     if table["mcs"][0] is None:
-        return f"There are too few days to tell any model from {best}."
+        streaks = ", since their losses run in long streaks" * (
+            "streaks" in (table["reason"][0] or "")
+        )
+        return f"There are too few days to tell any model from {best}{streaks}."
     if not (rivals := table[1:].filter("included")["model"].to_list()):
         return f"{confidence}, every other model is worse."
-    text = f"{confidence}, {_in_words(rivals)} cannot be told from {best}."
+    text = f"{confidence}, {in_words(rivals)} cannot be told from {best}."
     # The set keeps what it cannot reject, and one wild day makes a loss hard to reject.
     behind = table.filter("included", (~pl.col("included")).cum_sum() > 0)["model"].to_list()
     if behind:
-        text += f" For {_in_words(behind)} that is because the loss is erratic, not low."
+        text += f" For {in_words(behind)} that is because the loss is erratic, not low."
     return text
-
-
-def _in_words(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -30,16 +30,19 @@ def _league(study: StudyResults, comparison: Comparison) -> Table:
         "model",
         pl.col("value").alias(loss),
         pl.col("ratio").alias(f"ratio to {benchmark}"),
-        pl.col("dm").alias("DM p-value"),
+        pl.col("dm_hac").alias("DM p-value"),
         pl.col("mcs").alias("MCS p-value"),
         pl.col("included").alias("in the set"),
         following.alias(f"next forecast, % a {'day' if comparison.aligned.signed else 'year'}"),
     )
+    blocks = "".join(
+        f"; blocks of {days:,} days" for days in table["block"].drop_nulls()[:1] if days > 1
+    )
     yearly = f", as volatility over a year of {study.year(comparison.asset):g} days"
     caption = (
         f"{comparison.label}: models by {loss}, best first, with the two-sided "
-        f"Diebold-Mariano test against {benchmark}, the Model Confidence Set (bold), and each "
-        "model's forecast of its own target from the last day of data"
+        f"Diebold-Mariano test against {benchmark}, the Model Confidence Set (bold{blocks}), and "
+        "each model's forecast of its own target from the last day of data"
         f"{'' if comparison.aligned.signed else yearly}."
     )
     bold = {(row, "model") for row, kept in enumerate(table["included"]) if kept}
@@ -49,14 +52,10 @@ def _league(study: StudyResults, comparison: Comparison) -> Table:
 
 
 def _next(study: StudyResults, comparison: Comparison, model: str) -> float | None:
-    ahead = study.forecasts(comparison, model).filter(
-        pl.col("date").is_null(), horizon=comparison.horizon
-    )
-    if ahead.is_empty() or ahead["forecast"][-1] is None:
+    if (value := study.upcoming(comparison, model).get("forecast")) is None:
         return None
-    value = ahead["forecast"].to_numpy()
     year = study.year(comparison.asset)
-    return float((100 * value if comparison.aligned.signed else annualised(value, year))[-1])
+    return float(100 * value if comparison.aligned.signed else annualised(value, year))
 
 
 def _across_assets(study: StudyResults) -> Table:

@@ -36,7 +36,7 @@ def build(study: StudyResults) -> Section:
             slug = f"{comparison.asset}+{comparison.window}"
             blocks += [
                 Heading(comparison.place),
-                _statuses(comparison, slug, fits),
+                _statuses(study, comparison, slug, fits),
                 _last_fit(comparison, slug, fits),
             ]
             blocks += _plots(study, comparison, slug, fits)
@@ -47,16 +47,25 @@ def _estimated(fits: pl.DataFrame) -> list[str]:
     return [name for name in fits.columns if f"se_{name}" in fits.columns]
 
 
-def _statuses(comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:
+def _statuses(
+    study: StudyResults, comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]
+) -> Table:
     rows = [
-        {"model": model, "fits": len(table)} | {s: len(table.filter(status=s)) for s in _STATUSES}
+        {"model": model, "fits": len(table)}
+        | {status: (table["status"] == status).sum() for status in _STATUSES}
+        | {"with filtered forecasts": _filtered(study.forecasts(comparison, model))}
         for model, table in fits.items()
     ]
     caption = (
-        f"{comparison.place}: fits by status. A boundary fit is sound, with a parameter at its "
-        "limit."
+        f"{comparison.place}: fits by status. A boundary fit has a parameter at its limit, "
+        "which may be harmless or a sign of collapse. Whatever its status, distrust a fit whose "
+        "forecasts the safeguard had to filter."
     )
     return Table(f"statuses+{slug}", caption, pl.DataFrame(rows))
+
+
+def _filtered(forecasts: pl.DataFrame) -> int:
+    return forecasts.filter(status="filtered").n_unique(["train_start", "train_end"])
 
 
 def _last_fit(comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:

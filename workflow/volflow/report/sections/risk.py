@@ -5,11 +5,12 @@ from functools import partial
 import polars as pl
 from matplotlib.figure import Figure
 
-from volflow.evaluate.tails import FEWEST_RESIDUALS
+from volflow.config.studies import FEWEST_RESIDUALS
 from volflow.report import style
 from volflow.report.blocks import Block, Caution, Plot, Section, Table
 from volflow.report.study import StudyResults
 
+_FEWEST_BREACHES = 10
 _METHODS = {"model": "each model's density", "historical": "filtered historical simulation"}
 
 
@@ -54,7 +55,16 @@ def build(study: StudyResults) -> Section:
         plot = Plot(
             f"risk+{comparison.slug}", title, "A return below a line is a breach.", draw, height
         )
-        blocks += [Table(f"risk+{comparison.slug}", caption, frame), plot]
+        blocks.append(Table(f"risk+{comparison.slug}", caption, frame))
+        if (due := level * rows.filter(level=level)["n"].to_numpy().min()) < _FEWEST_BREACHES:
+            blocks.append(
+                Caution(
+                    f"{comparison.place}: only {due:.1f} breaches are due at {100 * level:g}%. "
+                    "With so few, the tests of rate and independence cannot tell: go by DQ, "
+                    "whose p-value is simulated."
+                )
+            )
+        blocks.append(plot)
     return Section("Risk", blocks)
 
 

@@ -10,15 +10,12 @@ from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
 from volflow.report.study import Comparison, StudyResults
 from volflow.report.verdict import p_in_words
 
-_NAMES = {
-    "dm": "DM",
+_ROBUST = {"dm_hac": "DM", "gw": "GW", "stepm": "StepM", "cw": "Clark-West"}
+_CLASSICAL = {
+    "dm": "DM, classical",
     "dm_asymptotic": "DM, asymptotic",
     "sign": "sign",
     "wilcoxon": "Wilcoxon",
-    "gw": "GW",
-    "gw_unconditional": "GW, unconditional",
-    "stepm": "StepM",
-    "cw": "Clark-West",
 }
 _MOST_LABELLED = 16
 _LIMIT = 5  # of the heat map's colours
@@ -29,15 +26,15 @@ def build(study: StudyResults) -> Section:
     for comparison in study.drawn_comparisons:
         tests, loss = comparison.rows(study.table("tests")), study.main_loss(comparison)
         blocks.append(Heading(comparison.label))
-        for p_value in tests.filter(test="spa", loss=loss)["p_value"].drop_nulls():
-            some = "at least one model beats" if p_value < 0.05 else "no model is shown to beat"
-            blocks.append(
-                Text(
-                    f"Allowing for the search over all rivals, {some} {study.scoring.benchmark} "
-                    f"under {loss.upper()} (SPA, {p_in_words(p_value)})."
-                )
-            )
-        pairs = tests.filter(test="dm", loss=loss)
+        for p_value, reason in tests.filter(test="spa", loss=loss)["p_value", "reason"].rows():
+            claim = f"{study.scoring.benchmark} under {loss.upper()}"
+            if p_value is not None:
+                some = "at least one model beats" if p_value < 0.05 else "no model is shown to beat"
+                text = f"Allowing for the search over all rivals, {some} {claim}"
+                blocks.append(Text(f"{text} (SPA, {p_in_words(p_value)})."))
+            elif len(study.models) > 1:
+                blocks.append(Text(f"SPA cannot tell whether any model beats {claim}: {reason}."))
+        pairs = tests.filter(test="dm_hac", loss=loss)
         models = study.standings(comparison)["model"].to_list()
         if len(models) > 2 and pairs["statistic"].count():
             caption = "Best first. Blue: the row's model has the smaller loss."
@@ -76,10 +73,12 @@ def _heat_map(models: list[str], pairs: pl.DataFrame, figure: Figure) -> None:
 
 def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) -> list[Table]:
     def spread(rows: pl.DataFrame, value: str, *index: str) -> pl.DataFrame:
-        named = rows.with_columns(pl.col("test").replace(_NAMES), pl.col("loss").str.to_uppercase())
+        named = rows.with_columns(
+            pl.col("test").replace(_ROBUST | _CLASSICAL), pl.col("loss").str.to_uppercase()
+        )
         return named.pivot("test", index=list(index), values=value)
 
-    paired = tests.filter(pl.col("test").is_in(list(_NAMES)))
+    paired = pl.concat(tests.filter(test=name) for name in _ROBUST | _CLASSICAL)
     order = {model: index for index, model in enumerate(study.models)}
     once = paired.filter(
         pl.col("model").replace_strict(order, return_dtype=pl.Int64)
@@ -90,9 +89,15 @@ def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) 
     caption = (
         f"{comparison.label}: p-values against {benchmark}. StepM allows for trying many "
         "models, and Clark-West holds only for a model that nests the benchmark; both are "
-        "one-sided."
+        "one-sided. GW asks whether the last loss difference predicts the next. There is no "
+        "p-value where a test cannot tell; tests.csv says why."
     )
-    versus = spread(paired.filter(against=benchmark), "p_value", "loss", "model")
+    versus = spread(
+        paired.filter(pl.col("test").is_in(list(_ROBUST)), against=benchmark),
+        "p_value",
+        "loss",
+        "model",
+    )
     tables = [
         Table(f"tests+{comparison.slug}", caption, versus, p_values=True, folded=len(versus) > 15)
     ]
@@ -102,7 +107,8 @@ def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) 
             tables.append(
                 Table(
                     f"pair_{value}s+{comparison.slug}",
-                    f"{comparison.label}: {words} of every pair.",
+                    f"{comparison.label}: {words} of every pair. The last four tests are as papers "
+                    "print them: they reject too often where losses run in streaks.",
                     frame,
                     p_values=value == "p_value",
                     folded=True,
@@ -120,33 +126,27 @@ def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFram
     single = (
         outcome("mz", "unbiased, p-value")
         .join(fitted.filter(test="mz"), on="model", how="left", maintain_order="left")
-        .join(
-            tests.filter(test="pt").select("model", "statistic", "p_value"),
-            on="model",
-            maintain_order="left",
-        )
-        .select(
-            "model",
-            "const",
-            "se_const",
-            "slope",
-            "se_slope",
-            "r_squared",
-            "unbiased, p-value",
-            pl.col("statistic").alias("PT"),
-            pl.col("p_value").alias("PT p-value"),
-        )
-    )
-    pairs = fitted.filter(test="encompassing").select(
-        "model", "against", "^(se_)?(const|slope.*)$", "r_squared"
+        .select("model", "^(se_)?(const|slope)$", "r_squared", "unbiased, p-value")
     )
     first = (
-        f"{comparison.label}: Mincer-Zarnowitz regressions of the outcome on each forecast, with "
-        "Newey-West errors, and the Pesaran-Timmermann test of direction."
+        f"{comparison.label}: Mincer-Zarnowitz regressions of the outcome on each forecast. Judge "
+        "bias by the p-value, since Newey-West errors tend to be too small here."
+    )
+    if comparison.aligned.signed:
+        direction = tests.filter(test="pt").select(
+            "model", PT="statistic", **{"PT p-value": "p_value"}
+        )
+        single = single.join(direction, on="model", maintain_order="left")
+        first += " PT is the Pesaran-Timmermann test of direction."
+    adds = tests.filter(test="encompassing").select("model", "against", **{"p-value": "p_value"})
+    pairs = (
+        fitted.filter(test="encompassing")
+        .select("model", "against", "^(se_)?(const|slope.*)$", "r_squared")
+        .join(adds, on=["model", "against"], maintain_order="left")
     )
     second = (
-        f"{comparison.label}: encompassing regressions. A slope of 0 adds nothing to the other "
-        "model."
+        f"{comparison.label}: encompassing regressions. A small p-value says that the model adds "
+        "to the other."
     )
     tables = [Table(f"regressions+{comparison.slug}", first, single)]
     return tables + [Table(f"encompassing+{comparison.slug}", second, pairs, folded=True)] * (

@@ -35,9 +35,10 @@ def build(study: StudyResults) -> Section:
                 pl.col("n").alias("days"),
                 pl.col("value").alias(name.upper()),
                 (-100 * pl.col("change")).alias("improvement, %"),
-                pl.col("dm_p_value").alias("DM p-value"),
+                pl.col("dm_hac_p_value").alias("DM p-value"),
             )
             caption = f"{comparison.label}: {name.upper()} by year, against {benchmark}."
+            caption += " There is no p-value where a year is too short to tell."
             blocks.append(Table(f"years_{name}+{comparison.slug}", caption, frame, folded=True))
     return Section("By year", blocks)
 

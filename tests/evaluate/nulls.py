@@ -1,0 +1,72 @@
+"""Simulated cases in which a test's null hypothesis is true."""
+
+import numpy as np
+from scipy import signal, special
+
+from volflow.evaluate.coverage import coverage_tests
+from volflow.inference.bootstrap import resample
+from volflow.inference.mcs import set_p_values
+from volflow.inference.superiority import superiority
+
+
+def autoregression(rng, rho, shape):
+    """Stationary, with variance 1, along the last axis."""
+    shocks = rng.normal(size=shape)
+    shocks[..., 1:] *= np.sqrt(1 - rho**2)
+    return signal.lfilter([1], [1, -rho], shocks)
+
+
+def _overlapping(values, horizon):
+    """The mean of the `horizon` values after each one."""
+    sums = np.cumsum(values, axis=-1)
+    return (sums[..., horizon:] - sums[..., :-horizon]) / horizon
+
+
+def losses(kind, trials, models, days, horizon):
+    """Equally good models, as (trials, models, days). Outcomes overlap as those of periods do.
+
+    `independent` losses are normal. `persistent` ones are QLIKE against a noisy proxy, of
+    forecasts whose log errors are AR(1) with 0.9. Under `streaks` the losses themselves are.
+    """
+    rng = np.random.default_rng([days, horizon, models])
+    if kind == "persistent":
+        outcome = _overlapping(rng.gamma(2, 1 / 2, (trials, 1, days + horizon)), horizon)
+        error = 0.3 * autoregression(rng, 0.9, (trials, models, days))
+        return outcome * np.exp(-error) + error
+    rho = {"independent": 0, "streaks": 0.9}[kind]
+    return _overlapping(autoregression(rng, rho, (trials, models, days + horizon)), horizon)
+
+
+def ideal_forecasts(trials, days, horizon):
+    """Outcomes of a stochastic variance, their conditional means, and those with noise added."""
+    rng = np.random.default_rng([days, horizon])
+    level = 0.8 * autoregression(rng, 0.97, (trials, days + horizon))
+    outcome = _overlapping(np.exp(level) * rng.gamma(2, 1 / 2, level.shape), horizon)
+    kept = 0.97 ** np.arange(1, horizon + 1)
+    ideal = sum(np.exp(each * level[:, :days] + 0.32 * (1 - each**2)) for each in kept) / horizon
+    return outcome, ideal, ideal * np.exp(0.3 * autoregression(rng, 0.9, ideal.shape))
+
+
+def true_coverage(trials, days, level):
+    """The coverage tests of the true value at risk of GARCH returns."""
+    shocks = np.random.default_rng(days).normal(size=(trials, days))
+    variance = np.ones_like(shocks)
+    for day in range(1, days):
+        variance[:, day] = 0.02 + (0.9 + 0.08 * shocks[:, day - 1] ** 2) * variance[:, day - 1]
+    for shock, deviation in zip(shocks, np.sqrt(variance), strict=True):
+        yield coverage_tests(shock * deviation, special.ndtri(level) * deviation, level)
+
+
+def rejected(results):
+    """The share of results that reject at 5%. One that cannot tell does not."""
+    return np.mean([each.p_value is not None and each.p_value < 0.05 for each in results])
+
+
+def search(tables, horizon, resamples=1000):
+    """How often the 90% set loses a model, SPA at 5% rejects the first, and the set loses that."""
+    found = np.zeros((len(tables), 3))
+    for seed, table in enumerate(tables):
+        if not isinstance(drawn := resample(table.T, resamples, seed, horizon), str):
+            out = set_p_values(drawn) < 0.1
+            found[seed] = out.any(), np.nanmin(superiority(drawn, 0).stepm) < 0.05, out[0]
+    return found.mean(axis=0)

@@ -1,0 +1,47 @@
+import pytest
+
+from volflow.config.kinds import KINDS
+from volflow.report.inputs import different_inputs
+
+COLUMNS = ["return", "squared_return", "rv", "iv"]
+MODELS = {
+    "garch": {"kind": "garch"},
+    "ewma": {"kind": "ewma"},
+    "har": {"kind": "har"},
+    "mean": {"kind": "mean"},
+    "naive": {"kind": "naive"},
+    "gp": {"kind": "gp", "features": ["lag1(rv)"], "optional_features": ["log(iv)", "volume"]},
+    "mix": {"kind": "combination", "members": ["har", "gp"]},
+    "default": {"kind": "combination"},
+    "theirs": {"kind": "external", "path": "a.csv"},
+}
+STORED = {
+    name: KINDS[model["kind"]](**model).model_dump(mode="json", by_alias=True)
+    for name, model in MODELS.items()
+}
+
+
+@pytest.mark.parametrize(
+    ("models", "expected"),
+    [
+        ("garch ewma", ""),
+        ("theirs", ""),
+        ("gp har", "only gp sees iv."),
+        ("mix har gp", "only mix and gp see iv."),
+        ("default har", "only default sees return."),
+        ("har mean naive garch", "all but garch see rv; only garch sees return."),
+        ("theirs har", "the inputs of theirs are not known."),
+    ],
+)
+def test_who_sees_what(models, expected):
+    assert different_inputs(STORED, COLUMNS, models.split()).partition(": ")[2] == expected
+
+
+def test_an_optional_input_counts_only_if_the_asset_has_it():
+    assert not different_inputs(STORED, ["rv"], ["gp", "har"])
+
+
+@pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"python", "external"}))
+def test_every_kind_sees_what_its_twin_sees(kind):
+    stored = KINDS[kind]().model_dump(mode="json", by_alias=True)
+    assert not different_inputs({"a": stored, "b": stored}, COLUMNS)

@@ -1,0 +1,61 @@
+"""Whether a study's models saw the same data. If not, a win may be the data's, not the method's."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from volflow.config.kinds import KINDS
+
+Settings = Mapping[str, Mapping[str, Any]]
+
+
+def different_inputs(
+    settings: Settings, columns: Collection[str], models: Sequence[str] | None = None
+) -> str:
+    """Say who alone sees what, or nothing if all see the same.
+
+    `settings` are the stored ones by name, of `models` and of any members that they combine.
+    `columns` are the daily columns that have values. The first model's inputs come first.
+    """
+    found = {model: _inputs(model, settings, columns) for model in models or settings}
+    seen = {model: inputs for model, inputs in found.items() if inputs is not None}
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for column in dict.fromkeys(column for inputs in seen.values() for column in inputs):
+        if len(seeing := tuple(model for model in seen if column in seen[model])) < len(seen):
+            groups.setdefault(seeing, []).append(column)
+    clauses = []
+    for seeing, names in groups.items():
+        others = [model for model in seen if model not in seeing]
+        if len(others) < len(seeing) - 1 and len(seen) == len(found):
+            clauses.append(f"all but {in_words(others)} see {in_words(names)}")
+        else:
+            clauses.append(
+                f"only {in_words(seeing)} see{'s' * (len(seeing) < 2)} {in_words(names)}"
+            )
+    unknown = [model for model in found if model not in seen]
+    if unknown and len(found) > 1:
+        clauses.append(f"the inputs of {in_words(unknown)} are not known")
+    if not clauses:
+        return ""
+    return (
+        f"The models {'see' if groups else 'may see'} different inputs, so a gain may come from "
+        f"the data and not the method: {'; '.join(clauses)}."
+    )
+
+
+def _inputs(model: str, settings: Settings, columns: Collection[str]) -> list[str] | None:
+    """None for forecasts that were made elsewhere."""
+    if model not in settings or settings[model]["kind"] not in KINDS:
+        return None
+    # Unchecked, as stored settings may be those of an earlier release.
+    own = KINDS[settings[model]["kind"]].model_construct(**settings[model])
+    names = [] if own.needs else [*own.inputs, *(name for name in own.optional if name in columns)]
+    names += [name for each in own.default_members(columns).values() for name in each.inputs]
+    for member in own.needs:
+        if (theirs := _inputs(member, settings, columns)) is None:
+            return None
+        names += theirs
+    return ["return" if name == "squared_return" else name for name in names] or None
+
+
+def in_words(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
