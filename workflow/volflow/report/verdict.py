@@ -46,8 +46,8 @@ def _gain(study: StudyResults, table: pl.DataFrame) -> str:
     passed = (best["dm_hac"] < _LEVEL) + (best["stepm"] < _LEVEL)
     return (
         f"{text}: {('not significant', 'borderline', 'significant')[passed]} at the {_LEVEL:.0%} "
-        f"level (Diebold-Mariano, {p_in_words(best['dm_hac'])}; StepM, which allows for the number of "
-        f"models tried, {p_in_words(best['stepm'])})."
+        f"level (Diebold-Mariano, {p_in_words(best['dm_hac'])}; StepM, which allows for the "
+        f"number of models tried, {p_in_words(best['stepm'])})."
     )
 
 
