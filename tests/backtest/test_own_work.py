@@ -145,9 +145,9 @@ def test_an_empty_cell_fails_and_a_day_past_the_data_has_no_date():
     assert made["origin", "date"].row(-1) == (DAILY["date"][-1], None)
 
 
-def test_wrong_units_draw_a_warning(caplog):
-    external("date,forecast\n2001-06-18,1.5\n")
-    assert "units: percent" in caplog.text
+def test_wrong_units_draw_a_warning():
+    with pytest.warns(UserWarning, match="units: percent"):
+        external("date,forecast\n2001-06-18,1.5\n")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from polars.testing import assert_frame_equal
 
 from tests.simulated import market
 from volflow import cache
-from volflow.backtest.run import fit_shard, run
+from volflow.backtest.run import Member, fit_shard, run
 from volflow.config.models.baselines import Mean
 from volflow.config.windows import Rolling
 from volflow.models.baselines import mean
@@ -15,6 +15,7 @@ DAILY, WINDOW = market(40), Rolling(length=10)
 
 
 class Costly(Mean):
+    stochastic = True
     fits_per_batch = 4
 
     @property
@@ -85,11 +86,12 @@ def test_an_interrupted_job_resumes(fitted):
 
 def test_any_damage_to_an_entry_is_harmless(fitted, tmp_path):
     check()
-    entry = next(tmp_path.rglob("*.npz"))
-    whole, expected = entry.read_bytes(), cache.load(entry)
+    next(tmp_path.glob("members/*/*")).write_bytes(b"")
+    entry = next(tmp_path.glob("fits/*/*"))
+    whole = entry.read_bytes()
     for at in range(len(whole)):
         entry.write_bytes(whole[:at] + bytes([whole[at] ^ 0x10]) + whole[at + 1 :])
-        assert cache.load(entry) in (None, expected)
+        assert cache.load(entry) is None
     entry.write_bytes(whole[:-30])
     check()
     assert len(fitted) == 32
@@ -98,7 +100,9 @@ def test_any_damage_to_an_entry_is_harmless(fitted, tmp_path):
 @pytest.mark.parametrize("count", [2, 7, 50])
 def test_shards_share_out_the_fits(fitted, count):
     for index in range(count):
-        fit_shard(DAILY, Costly(), WINDOW, 0, (index, count), lambda done, total: None)
+        fit_shard(
+            [Member("", DAILY, Costly(), {})], WINDOW, 0, (index, count), lambda done, total: None
+        )
     assert sorted(fitted) == list(range(9, 40))
     check()
     assert len(fitted) == 31

@@ -14,8 +14,9 @@ from polars.testing import assert_frame_equal
 from pydantic_core import to_json
 
 from tests.simulated import POWERS, market, rescaled
-from volflow import cache, run_backtest
-from volflow.backtest import run as driver
+from volflow import VolflowError, cache, run_backtest
+from volflow.backtest import batches
+from volflow.backtest.run import Member, fit_shard, run_block
 from volflow.config.kinds import KINDS
 from volflow.config.windows import Rolling
 
@@ -112,20 +113,33 @@ def test_forecasts_scale_with_the_data(model, settings, window, result, factor):
 
 
 def test_results_are_the_same_in_any_batches(model, window, result, monkeypatch):
-    monkeypatch.setattr(driver, "MAX_ROWS", 2 * LENGTH + 10)
+    monkeypatch.setattr(batches, "MAX_ROWS", 2 * LENGTH + 10)
     for table, expected in zip(run_backtest(DAILY, model, window), result, strict=True):
-        assert_frame_equal(table, expected, check_exact=True, check_column_order=False)
+        assert_frame_equal(table, expected, check_exact=True)
 
 
 def test_results_are_the_same_from_shards_and_the_cache(model, settings, window, result, tmp_path):
     with cache.kept_in(tmp_path):
         if settings.search_seconds:
-            driver.fit_shard(DAILY, settings, Rolling(**window), 0, (1, 3), lambda *_: None)
+            fit_shard([Member("", DAILY, settings, {})], Rolling(**window), 0, (1, 3))
+        run_backtest(DAILY[:-6], model, window)
         again = run_backtest(DAILY, model, window)
-    assert len(list(tmp_path.glob("fits/*/*.npz"))) == len(result.fits) * bool(
+    assert len(list(tmp_path.glob("fits/*/*.arrays"))) == len(result.fits) * bool(
         settings.search_seconds
     )
     for table, expected in zip(again, result, strict=True):
+        assert_frame_equal(table, expected, check_exact=True)
+
+
+def test_a_member_of_a_block_gets_what_it_gets_alone(settings, window, result):
+    other = market(LENGTH + 3, seed=7).drop("volume")
+    tables = {"other": other, "short": DAILY[:30], "same": DAILY, "empty": DAILY[:0]}
+    members = [Member(name, daily, settings, {}) for name, daily in tables.items()]
+    made = {each.name: each.made for each in run_block(members, Rolling(**window))}
+    assert list(made) == list(tables)
+    assert isinstance(made["short"], VolflowError)
+    assert isinstance(made["empty"], VolflowError)
+    for table, expected in zip(made["same"], result, strict=True):
         assert_frame_equal(table, expected, check_exact=True)
 
 

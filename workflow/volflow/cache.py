@@ -2,20 +2,21 @@
 
 import fcntl
 import hashlib
-import io
-import zipfile
+import json
+import os
+import uuid
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from volflow import storage
 from volflow.fingerprint import fingerprint
 
-Arrays = Mapping[str, NDArray[Any]]
+if TYPE_CHECKING:  # `evict` runs in a process that has no other use for NumPy
+    from numpy.typing import NDArray
+
+Arrays = Mapping[str, "NDArray[Any]"]
 
 _folder: Path | None = None
 
@@ -62,6 +63,8 @@ def remembered(
 
 def entry(name: str, code: str, key_parts: Iterable[object]) -> Path:
     """Where a result belongs. The cache must be on."""
+    import numpy as np
+
     assert _folder is not None
     digest = hashlib.sha256(fingerprint(code).encode())
     for part in key_parts:
@@ -70,21 +73,69 @@ def entry(name: str, code: str, key_parts: Iterable[object]) -> Path:
         else:
             digest.update(f"{part!r}\0".encode())
     key = digest.hexdigest()
-    return _folder / name / key[:2] / f"{key[2:32]}.npz"
+    return _folder / name / key[:2] / f"{key[2:32]}.arrays"
 
 
 def load(path: Path) -> Arrays | None:
-    """Return None for an entry that is missing or damaged. The archive's checksums show damage."""
+    """Return None for an entry that is missing or damaged. Loading counts as use for `evict`."""
+    import numpy as np
+
     try:
         content = path.read_bytes()
-        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            arrays = {name: archive[name] for name in archive.files}
-        return arrays if sorted(arrays.pop("_names").tolist()) == sorted(arrays) else None
-    except (OSError, ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile):
+    except OSError:
         return None
+    end = content.find(b"\n", 4)
+    if end < 0 or content[:4] != _checksum(memoryview(content)[4:]):
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    arrays, offset = {}, end + 1
+    for name, dtype, shape in json.loads(content[4:end]):
+        arrays[name] = np.ndarray(shape, dtype, content, offset).copy()
+        offset += arrays[name].nbytes
+    return arrays
 
 
 def store(arrays: Arrays, path: Path) -> None:
-    content = io.BytesIO()
-    np.savez(content, allow_pickle=False, _names=np.array(list(arrays), str), **arrays)
-    storage.write_bytes(content.getvalue(), path)
+    """Write a checksum, a line of JSON with the names, types and shapes, and the arrays' bytes.
+
+    A universe has thousands of entries of dozens of arrays, for which .npz is too slow. The
+    checksum shows what a power cut has damaged, so nothing waits for the disk.
+    """
+    assert not any(values.dtype.hasobject for values in arrays.values())
+    head = json.dumps([(name, each.dtype.str, each.shape) for name, each in arrays.items()])
+    body = b"".join([head.encode(), b"\n", *(each.tobytes() for each in arrays.values())])
+    scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with scratch.open("wb") as file:
+            file.writelines([_checksum(body), body])
+        with suppress(FileNotFoundError):  # evicted already
+            scratch.replace(path)
+    except OSError as error:
+        scratch.unlink(missing_ok=True)
+        raise OSError(error.errno, error.strerror, str(path)) from error
+
+
+def _checksum(content: bytes | memoryview) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
+
+
+def evict(folder: Path, limit_bytes: int) -> None:
+    """Delete the files that were used longest ago, until the rest fit in the limit.
+
+    Jobs may run meanwhile: they read an entry in one go, and make again what is gone.
+    """
+    files = []
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(OSError):
+                found = os.lstat(path := f"{parent}/{name}")
+                files.append((found.st_mtime_ns, found.st_size, path))
+    excess = sum(size for _, size, _ in files) - limit_bytes
+    for _, size, path in sorted(files):
+        if excess <= 0:
+            break
+        with suppress(OSError):
+            Path(path).unlink(missing_ok=True)
+            excess -= size

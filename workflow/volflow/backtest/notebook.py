@@ -1,11 +1,12 @@
 """A backtest on a table in memory, with the settings written as in the config."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
-from volflow.backtest.run import run
+from volflow.backtest.run import Member, run_block
 from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
 from volflow.config.problems import validated
@@ -30,4 +31,10 @@ def run_backtest(
         raise VolflowError("`daily` must have one row per date. Drop empty and repeated dates.")
     if "return" in daily.columns and "squared_return" not in daily.columns:
         daily = daily.with_columns(squared_return=pl.col("return") ** 2)
-    return run(daily.sort("date"), settings, validated(AnyWindow, dict(window), "The window"), seed)
+    member = Member("", daily.sort("date"), settings, {})
+    (outcome,) = run_block([member], validated(AnyWindow, dict(window), "The window"), seed)
+    if isinstance(outcome.made, VolflowError):
+        raise outcome.made
+    for text in outcome.warnings:
+        warnings.warn(text, stacklevel=2)
+    return outcome.made

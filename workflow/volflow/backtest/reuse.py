@@ -1,12 +1,80 @@
-"""Keep each costly fit under a key of its sample's data, the settings, the seed and the code."""
+"""Spare the work that an earlier run has done.
+
+Each member has an entry with the rows that the model saw and all that it made of them. Whatever
+saw only rows that are still the same stands. A costly fit also has an entry of its own, under a
+hash of its sample, which shards share and from which an interrupted job resumes.
+"""
+
+from collections.abc import Mapping
+from itertools import count
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from volflow import cache
+from volflow.arrays import Bools, Ints
+from volflow.backtest.task import Task
 from volflow.config.models.base import ModelSettings
 from volflow.fingerprint import fingerprint
-from volflow.models.shared.protocol import Fits, Model
+from volflow.models.shared.protocol import Fits, Model, Status
 from volflow.models.shared.samples import Samples
+
+_PLAN = ("start", "stop", "uses", "origin", "fit")
+
+
+def entry_of(task: Task, files: Mapping[str, str]) -> cache.Arrays:
+    """`files` are the paths and hashes of the user's files that the results rest on."""
+    arrays = {name: getattr(task.plan, name) for name in _PLAN}
+    arrays |= {"rows": np.stack(list(task.rows.values())), "files": np.array([*files.items()], str)}
+    arrays |= {"value": task.value, "filtered": task.filtered}
+    if task.mean is not None:
+        arrays["mean"] = task.mean
+    for index, (numbers, fits) in enumerate(task.parts):
+        arrays |= {f"{index}/numbers": numbers, **_flat(fits, f"{index}/")}
+    if task.last and not any(values.dtype.hasobject for values in task.last.held.values()):
+        arrays |= _flat(task.last, "last/")
+    return arrays
+
+
+def recall(task: Task, kept: cache.Arrays) -> None:
+    """Give a new task the results in an entry that a fresh run would repeat."""
+    plan, rows = task.plan, np.stack(list(task.rows.values()))
+    was = _nearest(kept["rows"][0], rows[0])
+    same = (kept["rows"].take(was, axis=1).view(np.int64) == rows.view(np.int64)).all(axis=0)
+    breaks = np.cumsum(~same | (np.diff(was, prepend=-1) != 1))
+
+    def stands(start: Ints, stop: Ints) -> Bools:
+        unbroken: Bools = same[start] & (breaks[stop - 1] == breaks[start])
+        return unbroken
+
+    # A fit is looked for at its first origin.
+    origin = _nearest(kept["origin"], was[plan.origin])
+    fit = kept["fit"][origin[plan.fit.searchsorted(np.arange(len(plan.start)))]]
+    known = task.unfitted & stands(plan.start, plan.stop) & (kept["uses"][fit] == plan.uses).all(1)
+    known &= (kept["start"][fit] == was[plan.start]) & (kept["stop"][fit] == was[plan.stop - 1] + 1)
+    done = known[plan.fit] & stands(plan.start[plan.fit], plan.origin + 1)
+    done &= (kept["origin"][origin] == was[plan.origin]) & (kept["fit"][origin] == fit[plan.fit])
+
+    (at,) = done.nonzero()
+    task.value[at], task.filtered[at] = kept["value"][origin[at]], kept["filtered"][origin[at]]
+    if "mean" in kept:
+        task.mean = np.where(done[:, None], kept["mean"][origin], np.nan)
+    task.due &= ~done
+    if known[-1] and fit[-1] == len(kept["start"]) - 1 and "last/status" in kept:
+        task.last = _fits(kept, "last/")
+    # Any other fit that has new origins to serve is made again, for what it holds.
+    serving = np.zeros(len(known), bool)
+    serving[plan.fit[task.due]] = True
+    serving[-1] &= task.last is None
+    for index in count():
+        if (numbers := kept.get(f"{index}/numbers")) is None:
+            break
+        fits, row = _fits(kept, f"{index}/"), _nearest(numbers, fit)
+        own = known & (numbers[row] == fit) & (~serving | (fits.status[row] == Status.FAILED))
+        if own.any():
+            task.add_fits(own.nonzero()[0], fits.take(row[own]))
+    task.due &= (task.unfitted | (task.status != Status.FAILED))[plan.fit]
 
 
 def fit_once(model: Model, settings: ModelSettings, samples: Samples, steps: int) -> Fits:
@@ -16,21 +84,28 @@ def fit_once(model: Model, settings: ModelSettings, samples: Samples, steps: int
     shared = fingerprint(*settings.uses), settings.model_dump_json(), steps, samples.columns
     data = zip(samples.seeds.tolist(), *map(samples.each, samples.columns), strict=True)
     paths = [cache.entry("fits", settings.implementation, (*shared, *own)) for own in data]
-    kept = {index: found for index, path in enumerate(paths) if (found := cache.load(path))}
+    kept = {at: _fits(found) for at, path in enumerate(paths) if (found := cache.load(path))}
     if missing := [index for index in range(len(samples)) if index not in kept]:
-        arrays = _flat(model.fit(settings, samples.take(np.array(missing)), steps))
+        fits = model.fit(settings, samples.take(np.array(missing)), steps)
         for row, index in enumerate(missing):
-            kept[index] = {name: values[row : row + 1] for name, values in arrays.items()}
-            cache.store(kept[index], paths[index])
-    joined = {name: np.concatenate([kept[i][name] for i in sorted(kept)]) for name in kept[0]}
-
-    def part(prefix: str) -> cache.Arrays:
-        return {name[1:]: values for name, values in joined.items() if name[0] == prefix}
-
-    return Fits(joined["status"], part("c"), part("h"))
+            kept[index] = fits.take(slice(row, row + 1))
+            cache.store(_flat(kept[index]), paths[index])
+    return Fits.joined([kept[index] for index in sorted(kept)])
 
 
-def _flat(fits: Fits) -> cache.Arrays:
-    """Mark the names of columns with c, and those of what is held with h."""
-    columns = {f"c{name}": values for name, values in fits.columns.items()}
-    return {"status": fits.status} | columns | {f"h{name}": v for name, v in fits.held.items()}
+def _nearest(ascending: NDArray[Any], wanted: NDArray[Any]) -> Ints:
+    """Where each wanted value is, if it is there at all."""
+    return np.minimum(ascending.searchsorted(wanted), len(ascending) - 1)
+
+
+def _flat(fits: Fits, prefix: str = "") -> dict[str, NDArray[Any]]:
+    columns = {f"{prefix}column/{name}": values for name, values in fits.columns.items()}
+    held = {f"{prefix}held/{name}": values for name, values in fits.held.items()}
+    return {f"{prefix}status": fits.status} | columns | held
+
+
+def _fits(arrays: cache.Arrays, prefix: str = "") -> Fits:
+    def under(start: str) -> cache.Arrays:
+        return {name[len(start) :]: each for name, each in arrays.items() if name.startswith(start)}
+
+    return Fits(arrays[f"{prefix}status"], under(f"{prefix}column/"), under(f"{prefix}held/"))

@@ -1,25 +1,55 @@
-"""Drive a model over a schedule, batch by batch."""
+"""Backtest one model on a block of members. A lone asset is a block of one."""
 
 import importlib
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
 
-from volflow.arrays import Ints
-from volflow.backtest.reuse import fit_once
-from volflow.backtest.schedule import Dates, Schedule, schedule
-from volflow.backtest.tables import fit_rows, fit_table, forecast_rows, forecast_table
+from volflow import cache
+from volflow.backtest.batches import Batches
+from volflow.backtest.reuse import entry_of, recall
+from volflow.backtest.rows import model_rows
+from volflow.backtest.schedule import schedule
+from volflow.backtest.tables import fit_table, forecast_table, wanted_table
+from volflow.backtest.task import Task
 from volflow.config.models.base import ModelSettings
 from volflow.config.models.baselines import Naive
+from volflow.config.models.own import UserCode
 from volflow.config.windows import Window
 from volflow.errors import VolflowError
+from volflow.fingerprint import fingerprint
+from volflow.models.own.python import Program
 from volflow.models.shared.assembly import Assembler, Backtest, Materials
-from volflow.models.shared.protocol import Model, Status
-from volflow.models.shared.rows import model_rows
-from volflow.models.shared.samples import MAX_ROWS, MAX_SAMPLES, Samples
+from volflow.models.shared.protocol import Model
+
+Progress = Callable[[int, int], None]
+"""Hears how many fits are done, and of how many. The total grows as members are taken up."""
+
+_GROUP_NUMBERS = 2**24  # about how many numbers the members in hand may come to
+
+
+class Member(NamedTuple):
+    name: str
+    """Identifies it in the cache. Any text."""
+    daily: pl.DataFrame
+    settings: ModelSettings
+    """After `for_asset`. Only those of an assembled kind may differ within a block."""
+    others: Mapping[str, pl.DataFrame]
+    """Its forecasts by the models that this one needs."""
+
+
+class Outcome(NamedTuple):
+    name: str
+    made: Backtest | VolflowError
+    warnings: list[str]
+
+
+def _silent(done: int, total: int) -> None:
+    pass
 
 
 def run(
@@ -27,112 +57,167 @@ def run(
     settings: ModelSettings,
     window: Window,
     seed: int = 0,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Progress = _silent,
     others: Mapping[str, pl.DataFrame] | None = None,
 ) -> Backtest:
-    """Fit and forecast.
+    """Fit and forecast one asset, without its warnings."""
+    (outcome,) = run_block([Member("", daily, settings, others or {})], window, seed, progress)
+    if isinstance(outcome.made, VolflowError):
+        raise outcome.made
+    return outcome.made
 
-    `progress` hears how many fits are done, and of how many. `others` holds the forecasts of
-    the models that this one needs.
+
+def run_block(
+    members: Iterable[Member], window: Window, seed: int = 0, progress: Progress = _silent
+) -> Iterator[Outcome]:
+    """Yield the members' outcomes in order, each the same as if it were alone.
+
+    Members are taken up a group at a time, so memory does not grow with their number.
     """
-    if max(window.horizons) > 1 and settings.one_step_only:
-        raise VolflowError(f"the model forecasts one day ahead only: {settings.one_step_only}.")
-    module = importlib.import_module(settings.implementation)
-    if settings.assembled:
-        members = dict(others or {}) | {
-            name: run(daily, member, window, seed).forecasts
-            for name, member in settings.default_members(daily.columns).items()
-        }
-        given = Materials(daily, window, members, partial(_wanted, daily, settings, window))
-        return cast(Assembler, module).assemble(settings, given)
-    model, steps = cast(Model, module), max(window.horizons)
-    dates, plan, training, history, fittable = _lay_out(daily, settings, window, seed)
-    fit_tables, forecast_tables = [], []
-    with np.errstate(all="ignore"):  # a window that goes wrong says so through its status
-        for batch in _batches(fittable, training.lengths, settings.fits_per_batch):
-            fits = fit_once(model, settings, training.take(batch), steps)
-            fit_tables.append(fit_rows(batch, fits))
-            (served,) = np.isin(plan.fit, batch[fits.status != Status.FAILED]).nonzero()
-            for origins in _batches(served, history.lengths, MAX_SAMPLES):
-                own = fits.take(np.searchsorted(batch, plan.fit[origins]))
-                made = model.forecast(settings, own, history.take(origins), steps)
-                forecast_tables.append(forecast_rows(origins, own, made, window))
-            progress(int(batch[-1]) + 1, len(training))
-    return Backtest(
-        forecast_table(forecast_tables, plan, dates, window),
-        fit_table(fit_tables, plan, dates, window),
-    )
+    tally = _Tally(progress)
+    for group in _groups(members, window):
+        if group[0].settings.assembled:
+            yield _assembled(group[0], window, seed)
+        else:
+            yield from _fitted(group, window, seed, tally)
 
 
 def fit_shard(
-    daily: pl.DataFrame,
-    settings: ModelSettings,
+    members: Iterable[Member],
     window: Window,
     seed: int,
     shard: tuple[int, int],
-    progress: Callable[[int, int], None],
+    progress: Progress = _silent,
 ) -> None:
-    """Put every n-th fit of a costly model into the cache, where `run` will find it.
+    """Put every n-th fit of a costly model into the cache, where `run_block` will find it.
 
-    `shard` is (i, n). Taking turns gives each shard its share of long and short windows.
+    `shard` is (i, n). Turns go on from member to member, which gives each shard its share of
+    long and short windows. A bad member is left for `run_block` to report.
     """
-    model = cast(Model, importlib.import_module(settings.implementation))
-    laid = _lay_out(daily, settings, window, seed)
-    own = laid.fittable[shard[0] :: shard[1]]
-    with np.errstate(all="ignore"):
-        for batch in _batches(own, laid.training.lengths, settings.fits_per_batch):
-            fit_once(model, settings, laid.training.take(batch), max(window.horizons))
-            progress(int(np.searchsorted(own, batch[-1])) + 1, len(own))
+    tally, turn = _Tally(progress), 0
+    for member in members:
+        with suppress(VolflowError), np.errstate(all="ignore"):
+            task = _Job(member, window, seed).task
+            task.unfitted &= (turn + np.arange(len(task.status))) % shard[1] == shard[0]
+            turn += len(task.status)
+            if task.unfitted.any():
+                tally.expect([task])
+                for batch, _ in Batches(_model(member), member.settings, [task], seed).fitted():
+                    tally.advance(len(batch))
 
 
-class _LaidOut(NamedTuple):
-    dates: Dates
-    plan: Schedule
-    training: Samples  # one per fit
-    history: Samples  # one per origin
-    fittable: Ints
+class _Tally:
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._done, self._total = progress, 0, 0
+
+    def expect(self, tasks: list[Task]) -> None:
+        self._total = self._done + sum(int(task.unfitted.sum()) for task in tasks)
+
+    def advance(self, fits: int) -> None:
+        self._done += fits
+        self._progress(self._done, self._total)
 
 
-def _lay_out(daily: pl.DataFrame, settings: ModelSettings, window: Window, seed: int) -> _LaidOut:
-    rows = model_rows(daily, settings)
-    dates = rows["date"].to_numpy()
-    plan = schedule(window, dates, settings.lags)
-    columns = {column.name: column.to_physical().cast(pl.Float64).to_numpy() for column in rows}
-    seeds = _seeds(seed, dates[plan.start], dates[plan.stop - 1])
-    training = Samples(columns, plan.start, plan.stop, seeds)
-    history = Samples(columns, plan.start[plan.fit], plan.origin + 1, seeds[plan.fit], plan.fit)
-    (fittable,) = (training.lengths >= settings.min_rows).nonzero()
-    if not len(fittable):
-        raise VolflowError(
-            f"kind '{settings.kind}' needs windows of at least {settings.min_rows} rows, and the "
-            f"longest has {training.lengths.max()}. Use a longer window."
-        )
-    return _LaidOut(dates, plan, training, history, fittable)
+class _Job:
+    """A member's task, begun from its entry in the cache."""
+
+    def __init__(self, member: Member, window: Window, seed: int) -> None:
+        settings = member.settings
+        _check_horizons(settings, window)
+        self.task = Task(member.daily, settings, window)
+        self.program = Program(settings.file) if isinstance(settings, UserCode) else None
+        self._path: Path | None = None
+        if cache.is_on():
+            key = member.name, settings.model_dump_json(), window.model_dump_json()
+            code = fingerprint(*settings.uses), self.program and self.program.source
+            self._path = cache.entry("members", __name__, (*key, *code, settings.stochastic * seed))
+            kept = cache.load(self._path)
+            if kept and (not self.program or self.program.watch.unchanged(dict(kept["files"]))):
+                recall(self.task, kept)
+        self.has_work = bool(self.task.due.any())
+
+    def keep(self) -> None:
+        if self._path and self.has_work and not (self.program and self.program.remembers):
+            files = self.program.watch.read if self.program else {}
+            cache.store(entry_of(self.task, files), self._path)
 
 
-def _wanted(daily: pl.DataFrame, settings: ModelSettings, window: Window) -> pl.DataFrame:
-    days = model_rows(daily, Naive(target=settings.target))["date"].to_numpy()
-    plan = schedule(window, days)
-    at, which = plan.wanted.nonzero()
-    return pl.DataFrame(
-        {
-            "origin": days[plan.origin[at]],
-            "horizon": np.array(sorted(window.horizons))[which],
-            "train_start": days[plan.start[plan.fit[at]]],
-            "train_end": days[plan.stop[plan.fit[at]] - 1],
-        }
-    )
+def _groups(members: Iterable[Member], window: Window) -> Iterator[list[Member]]:
+    """A kind that limits its batches gains nothing from company, so its members go one by one."""
+    group, size = [], 0
+    for member in members:
+        group.append(member)
+        settings, (rows, columns) = member.settings, member.daily.shape
+        size += (rows + 100) * (columns + 3 * max(window.horizons) + 40)
+        if size >= _GROUP_NUMBERS or settings.assembled or settings.fits_per_batch:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
 
 
-def _seeds(seed: int, first: Dates, last: Dates) -> Ints:
-    """Tie each fit's randomness to its dates, so that no other fit can change it."""
-    mixed = (np.int64(seed) * 1_000_003 + first.astype(np.int64)) % (2**31 - 1)
-    return (mixed * 1_000_003 + last.astype(np.int64)) % (2**31 - 1)
+def _fitted(group: list[Member], window: Window, seed: int, tally: _Tally) -> Iterator[Outcome]:
+    jobs: list[_Job | VolflowError] = []
+    for member in group:
+        try:
+            jobs.append(_Job(member, window, seed))
+        except VolflowError as error:
+            jobs.append(error)
+    if busy := [job for job in jobs if isinstance(job, _Job) and job.has_work]:
+        tasks, model = [job.task for job in busy], busy[0].program or _model(group[0])
+        tally.expect(tasks)
+        try:
+            with np.errstate(all="ignore"):  # a window that goes wrong says so through its status
+                Batches(model, group[0].settings, tasks, seed).complete(tally.advance)
+        except VolflowError as error:
+            if len(group) == 1:
+                yield Outcome(group[0].name, error, [])
+            for member in group if len(group) > 1 else ():  # alone, each shows whose fault it is
+                yield from _fitted([member], window, seed, tally)
+            return
+    for member, job in zip(group, jobs, strict=True):
+        if isinstance(job, VolflowError):
+            yield Outcome(member.name, job, [])
+            continue
+        job.task.join_parts()
+        job.keep()
+        with np.errstate(all="ignore"):
+            made = Backtest(forecast_table(job.task, window), fit_table(job.task, window))
+        yield Outcome(member.name, made, [])
 
 
-def _batches(members: Ints, lengths: Ints, most: int | None) -> Iterator[Ints]:
-    while len(members):
-        fitting = np.cumsum(lengths[members[: most or MAX_SAMPLES]]) <= MAX_ROWS
-        count = max(1, int(fitting.sum()))
-        yield members[:count]
-        members = members[count:]
+def _assembled(member: Member, window: Window, seed: int) -> Outcome:
+    name, daily, settings, others = member
+    warnings: list[str] = []
+    try:
+        _check_horizons(settings, window)
+        tables = dict(others)
+        for part, own in settings.default_members(daily.columns).items():
+            (outcome,) = run_block([Member(name, daily, own, {})], window, seed)
+            if isinstance(outcome.made, VolflowError):
+                raise outcome.made
+            tables[part] = outcome.made.forecasts
+            warnings += [text for text in outcome.warnings if text not in warnings]
+        plain = Naive(target=settings.target)
+        rows = model_rows(daily, plain)
+        days = pl.Series(rows["date"].astype(np.int32)).cast(pl.Date)
+        outcomes = pl.DataFrame({"date": days, "outcome": rows[settings.observed]})
+
+        def wanted() -> pl.DataFrame:
+            return wanted_table(schedule(window, plain, rows, daily["date"].to_numpy()), window)
+
+        given = Materials(name, daily["date"], outcomes, window, tables, wanted, warnings.append)
+        assembler = cast(Assembler, importlib.import_module(settings.implementation))
+        return Outcome(name, assembler.assemble(settings, given), warnings)
+    except VolflowError as error:
+        return Outcome(name, error, [])
+
+
+def _model(member: Member) -> Model:
+    """Only now, when there is work for it, since a model may import JAX."""
+    return cast(Model, importlib.import_module(member.settings.implementation))
+
+
+def _check_horizons(settings: ModelSettings, window: Window) -> None:
+    if max(window.horizons) > 1 and settings.one_step_only:
+        raise VolflowError(f"the model forecasts one day ahead only: {settings.one_step_only}.")

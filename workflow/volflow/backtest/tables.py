@@ -1,72 +1,84 @@
-"""A model's arrays as the rows of the fits and forecasts files. What is missing has failed."""
+"""A task's arrays as the rows of the fits and forecasts files. What is missing has failed."""
 
 import numpy as np
 import polars as pl
 
-from volflow.arrays import Ints
-from volflow.backtest.schedule import Dates, Schedule
+from volflow.arrays import Floats, Ints
+from volflow.backtest.holes import Dates
+from volflow.backtest.schedule import Schedule
+from volflow.backtest.task import Task
 from volflow.config.windows import Window
-from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.protocol import Status
 
-_STATUS_NAMES = np.array([status.name.lower() for status in Status])
-
-
-def fit_rows(batch: Ints, fits: Fits) -> pl.DataFrame:
-    table = pl.DataFrame(
-        {"fit": batch, "status": _STATUS_NAMES[fits.status], **fits.columns}, nan_to_null=True
-    )
-    return table.filter(pl.col("status") != "failed")
+_STATUS_NAMES = pl.Series("status", [status.name.lower() for status in Status])
 
 
-def fit_table(
-    parts: list[pl.DataFrame], plan: Schedule, dates: Dates, window: Window
-) -> pl.DataFrame:
-    frame = pl.DataFrame({"train_start": dates[plan.start], "train_end": dates[plan.stop - 1]})
-    return (
-        frame.with_columns(fit=pl.int_range(pl.len()))
-        .join(pl.concat(parts, how="diagonal_relaxed"), on="fit", how="left", maintain_order="left")
-        .with_columns(pl.col("status").fill_null("failed"), in_sample=pl.lit(window.in_sample))
-        .drop("fit")
-    )
+def fit_table(task: Task, window: Window) -> pl.DataFrame:
+    plan, count = task.plan, len(task.status)
+    columns: list[pl.Series] = []
+    if parts := [(numbers, fits) for numbers, fits in task.parts if fits.columns]:
+        made = [pl.DataFrame(dict(fits.columns), nan_to_null=True) for _, fits in parts]
+        table = made[0] if len(made) == 1 else pl.concat(made, how="diagonal_relaxed")
+        if len(made) > 1 or (task.status == Status.FAILED).any() or len(table) < count:
+            row = np.full(count, np.nan)
+            row[np.concatenate([numbers for numbers, _ in parts])] = np.arange(len(table))
+            row[task.status == Status.FAILED] = np.nan
+            table = table.select(pl.all().gather(_floats("", row).cast(pl.Int64)))
+        columns = table.get_columns()
+    spans = _spans(plan, np.arange(count))
+    return pl.DataFrame([*spans, _statuses(task.status), *columns, _in_sample(window, count)])
 
 
-def forecast_rows(origins: Ints, fits: Fits, made: Forecasts, window: Window) -> pl.DataFrame:
-    horizons = np.array(sorted(window.horizons))
-    status = np.broadcast_to(fits.status[:, None], made.value.shape)
-    if made.filtered is not None:
-        status = np.where(made.filtered, Status.FILTERED, status)
-    columns = {
-        "forecast": made.value,
-        "status": _STATUS_NAMES[status],
-        "cumulative": np.cumsum(made.value, axis=1),
-    }
-    if made.mean is not None:
-        columns["expected_return"] = made.mean
-    table = pl.DataFrame(
-        {"at": np.repeat(origins, len(horizons)), "horizon": np.tile(horizons, len(origins))}
-        | {name: values[:, horizons - 1].ravel() for name, values in columns.items()},
-        nan_to_null=True,
-    )
-    return table.filter(pl.col("forecast").is_finite())
-
-
-def forecast_table(
-    parts: list[pl.DataFrame], plan: Schedule, dates: Dates, window: Window
-) -> pl.DataFrame:
+def forecast_table(task: Task, window: Window) -> pl.DataFrame:
+    plan = task.plan
     at, which = plan.wanted.nonzero()
     horizon = np.array(sorted(window.horizons))[which]
-    origin, fit = plan.origin[at], plan.fit[at]
-    day = np.append(dates, np.datetime64("NaT"))[np.minimum(origin + horizon, len(dates))]
-    frame = pl.DataFrame({"at": at, "origin": dates[origin], "date": day, "horizon": horizon})
-    none = forecast_rows(at[:0], Fits.ok(0), Forecasts(np.empty((0, max(window.horizons)))), window)
-    made = pl.concat([none, *parts], how="diagonal")
-    return (
-        frame.join(made, on=["at", "horizon"], how="left", maintain_order="left")
-        .with_columns(
-            pl.col("status").fill_null("failed"),
-            train_start=dates[plan.start[fit]],
-            train_end=dates[plan.stop[fit] - 1],
-            in_sample=pl.lit(window.in_sample),
-        )
-        .drop("at")
+    cell, fit = at * task.value.shape[1] + horizon - 1, plan.fit[at]
+    failed = ~np.isfinite(task.value.take(cell))
+    status = np.where(task.filtered.take(cell), Status.FILTERED, task.status[fit])
+
+    def column(name: str, values: Floats) -> pl.Series:
+        return _floats(name, np.where(failed, np.nan, values.take(cell)))
+
+    any_fit = (task.status != Status.FAILED).any()
+    return pl.DataFrame(
+        [
+            _dates("origin", plan.dates[plan.origin[at]]),
+            _dates("date", plan.day[plan.wanted]),
+            pl.Series("horizon", horizon),
+            column("forecast", task.value),
+            _statuses(np.where(failed, Status.FAILED, status)),
+            column("cumulative", np.cumsum(task.value, axis=1)),
+            *([column("expected_return", task.mean)] if task.mean is not None and any_fit else []),
+            *_spans(plan, fit),
+            _in_sample(window, len(at)),
+        ]
     )
+
+
+def wanted_table(plan: Schedule, window: Window) -> pl.DataFrame:
+    at, which = plan.wanted.nonzero()
+    horizon = pl.Series("horizon", np.array(sorted(window.horizons))[which])
+    origin = _dates("origin", plan.dates[plan.origin[at]])
+    return pl.DataFrame([origin, horizon, *_spans(plan, plan.fit[at])])
+
+
+def _spans(plan: Schedule, fit: Ints) -> list[pl.Series]:
+    first, last = plan.dates[plan.start[fit]], plan.dates[plan.stop[fit] - 1]
+    return [_dates("train_start", first), _dates("train_end", last)]
+
+
+def _dates(name: str, days: Dates) -> pl.Series:
+    return pl.Series(name, days)
+
+
+def _floats(name: str, values: Floats) -> pl.Series:
+    return pl.Series(name, values, nan_to_null=True)
+
+
+def _statuses(codes: Ints) -> pl.Series:
+    return _STATUS_NAMES.gather(codes)
+
+
+def _in_sample(window: Window, count: int) -> pl.Series:
+    return pl.Series("in_sample", np.full(count, window.in_sample))

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 from volflow import cache, storage
-from volflow.backtest.run import fit_shard
+from volflow.backtest.run import Member, fit_shard
 from volflow.backtest.run import run as backtest
 from volflow.config.kinds import AnyModel
 from volflow.config.windows import AnyWindow
@@ -31,7 +31,7 @@ def run(
     with _fitting(names) as progress, cache.kept_in(results.cache):
         if shard:
             index, count = map(int, shard.split("of"))
-            fit_shard(daily, model, window, seed, (index, count), progress)
+            fit_shard([Member(asset, daily, model, {})], window, seed, (index, count), progress)
             storage.write_text("", results.shard(*names, shard))
             return
         paths = {name: results.forecasts(asset, name, window_name) for name in model.needs}

@@ -14,6 +14,8 @@ class ModelSettings(Section):
     """Whether the config's seed affects it. If not, a new seed does not rerun it."""
     fits_per_batch: ClassVar[int | None] = None
     """For costly kinds: how many fits to make between reports of progress."""
+    filters_once: ClassVar[bool] = False
+    """Whether `forecast` reads only `longest()` and the last rows, so that batches can be large."""
 
     kind: str
     target: str
@@ -38,7 +40,7 @@ class ModelSettings(Section):
 
     @property
     def optional(self) -> tuple[str, ...]:
-        """Daily columns that count as inputs if the asset has them."""
+        """Daily columns that a sample holds only if they run unbroken through it."""
         return ()
 
     @property
@@ -78,6 +80,10 @@ class ModelSettings(Section):
         A kind that searches is costly: each fit is kept for reuse, and fits can be sharded.
         """
         return 0.0
+
+    def lacks(self, columns: Collection[str]) -> str | None:
+        """Why a sample with only these columns cannot be fitted, if it cannot."""
+        return None
 
     def default_members(self, columns: Collection[str]) -> dict[str, "ModelSettings"]:
         """The models that it builds on if it names none, given the asset's daily columns."""

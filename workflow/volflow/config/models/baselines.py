@@ -11,6 +11,7 @@ from volflow.config.models.base import ModelSettings
 class Naive(ModelSettings):
     """The target's last value."""
 
+    filters_once = True
     kind: Literal["naive"] = "naive"
     target: str = "rv"
     """Any daily column, or `variance`."""
@@ -19,6 +20,7 @@ class Naive(ModelSettings):
 class Mean(ModelSettings):
     """The target's mean over the window."""
 
+    filters_once = True
     kind: Literal["mean"] = "mean"
     target: str = "rv"
     """Any daily column, or `variance`."""
@@ -27,6 +29,7 @@ class Mean(ModelSettings):
 class Zero(ModelSettings):
     """Always zero: the forecast of returns that is hard to beat."""
 
+    filters_once = True
     kind: Literal["zero"] = "zero"
     target: str = "return"
     """Any daily column."""
@@ -35,6 +38,7 @@ class Zero(ModelSettings):
 class Ewma(ModelSettings):
     """An exponentially weighted moving average, as in RiskMetrics."""
 
+    filters_once = True
     kind: Literal["ewma"] = "ewma"
     target: str = "variance"
     """`variance`, or a daily column such as `rv`."""

@@ -1,5 +1,6 @@
 """What the kinds that choose among features share."""
 
+from collections.abc import Collection
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -16,7 +17,8 @@ class Featured(ModelSettings):
     """Daily columns or formulas such as `lag1(rv)`, taken at the origin. With none here or in
     `optional_features`: the target and its means over 5 and 22 days."""
     optional_features: Distinct[FeatureText] = ()
-    """Features that are used if the asset has their columns, and listed as missing if not."""
+    """Features that are used in the windows that have their columns, and listed as missing in
+    the rest."""
     transform: Literal["none", "sqrt", "log"] = "none"
     """Fit this function of the target: `sqrt` for volatility. Forecasts are transformed back."""
 
@@ -46,6 +48,15 @@ class Featured(ModelSettings):
     @property
     def lags(self) -> int:
         return rows_of(self.candidates)
+
+    def usable(self, columns: Collection[str]) -> list[str]:
+        """The candidates that can be computed from these columns."""
+        return [text for text in self.candidates if {*columns_of([text])} <= {*columns}]
+
+    def lacks(self, columns: Collection[str]) -> str | None:
+        if self.optional_features and not self.usable(columns):
+            return "the asset has none of the `optional_features`. Add one that it has."
+        return None
 
     @model_validator(mode="after")
     def _check_features(self) -> Self:

@@ -1,5 +1,6 @@
 """Users' own work: a model in a Python file, and forecasts made elsewhere."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -44,7 +45,8 @@ class External(ModelSettings):
     target: str = "rv"
     """What the file forecasts: a daily column, or `variance`."""
     path: Annotated[Text, Field(min_length=1)]
-    """The file. `{asset}` in it stands for the asset's name."""
+    """The file. `{asset}` in it stands for the asset's name, with `_` for each slash, backslash
+    and leading dot: `EUR_USD` for `EUR/USD`."""
     columns: dict[Literal["origin", "date", "horizon", "forecast"], Position | StrictStr] = Field(
         default_factory=dict
     )
@@ -69,7 +71,8 @@ class External(ModelSettings):
         return (Path(self.path),)
 
     def for_asset(self, asset: str) -> Self:
-        return self.model_copy(update={"path": self.path.replace("{asset}", asset)})
+        stem = re.sub(r"^\.+|[/\\\0]|^$", lambda found: "_" * (len(found[0]) or 1), asset)
+        return self.model_copy(update={"path": self.path.replace("{asset}", stem)})
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:

@@ -9,36 +9,33 @@ The past of an origin is the forecasts at the same horizon whose day is the orig
 import numpy as np
 import polars as pl
 
+from volflow import cache
 from volflow.arrays import Floats
 from volflow.config.models.combined import Combination
 from volflow.errors import VolflowError
 from volflow.models.shared.assembly import Backtest, Materials
 from volflow.models.shared.protocol import Status
-from volflow.models.shared.rows import model_rows
 
 _KEYS = ("origin", "date", "horizon")
 _RANKS = {status.name.lower(): status.value for status in Status}
 
 
 def assemble(settings: Combination, given: Materials) -> Backtest:
-    daily, window, tables = given.daily, given.window, given.members
+    window, tables = given.window, given.members
     if settings.learns and window.in_sample:
         raise VolflowError(
             f"method '{settings.method}' needs out-of-sample errors, and this window is in-sample. "
             "Use another window, or `method: mean`."
         )
-    outcomes = model_rows(daily, settings).select(
-        "date", outcome=pl.col(settings.observed).cast(pl.Float64)
-    )
     common = _common(list(tables.values())).join(
-        outcomes, on="date", how="left", maintain_order="left"
+        given.outcomes, on="date", how="left", maintain_order="left"
     )
     if common.is_empty():
         raise VolflowError(
             f"the members ({', '.join(tables)}) forecast no day from the same origin. "
             "Check that their inputs cover the same dates."
         )
-    parts = [_combined(settings, part, list(tables)) for part in common.partition_by("horizon")]
+    parts = [_combined(settings, part, given) for part in common.partition_by("horizon")]
     table = pl.concat(parts).sort("origin", "horizon").with_columns(in_sample=window.in_sample)
     return Backtest(table.select(pl.exclude("^weight_.*$")), _fits(settings, table))
 
@@ -52,11 +49,13 @@ def _common(tables: list[pl.DataFrame]) -> pl.DataFrame:
     return common.sort("origin", "horizon")
 
 
-def _combined(settings: Combination, rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+def _combined(settings: Combination, rows: pl.DataFrame, given: Materials) -> pl.DataFrame:
+    names = list(given.members)
+
     def each(column: str) -> list[str]:
         return [f"{column}_{index}" for index in range(len(names))]
 
-    weights = _weights(settings, rows, rows.select(each("forecast")).to_numpy(order="c"))
+    weights = _weights(settings, rows, rows.select(each("forecast")).to_numpy(order="c"), given)
 
     def blend(column: str) -> pl.Series:
         values = rows.select(each(column)).to_numpy(order="c")
@@ -77,20 +76,39 @@ def _combined(settings: Combination, rows: pl.DataFrame, names: list[str]) -> pl
     )
 
 
-def _weights(settings: Combination, rows: pl.DataFrame, forecasts: Floats) -> Floats:
-    weights = np.full(forecasts.shape, 1 / forecasts.shape[1])
+def _weights(
+    settings: Combination, rows: pl.DataFrame, forecasts: Floats, given: Materials
+) -> Floats:
     if not settings.learns:
-        return weights
+        return np.full(forecasts.shape, 1 / forecasts.shape[1])
     outcome = rows["outcome"].to_numpy()
     scored = np.isfinite(outcome) & np.isfinite(forecasts).all(axis=1)
     if settings.loss == "qlike":
         scored &= (outcome > 0) & (forecasts > 0).all(axis=1)
     outcome, past = outcome[scored], forecasts[scored]
     known = np.searchsorted(rows["date"].to_numpy()[scored], rows["origin"].to_numpy(), "right")
+    identity = given.name, given.window.model_dump_json(), rows["horizon"][0]
+    return _learnt(settings, past, outcome, identity)[known]
+
+
+def _learnt(
+    settings: Combination, past: Floats, outcome: Floats, identity: tuple[object, ...]
+) -> Floats:
+    """Row n has the weights once n errors are known. The cache spares those of earlier runs."""
+    weights = np.full((len(past) + 1, past.shape[1]), 1 / past.shape[1])
+    errors, done, path = np.column_stack([past, outcome]), 0, None
+    if cache.is_on():
+        path = cache.entry("weights", __name__, (*identity, settings.model_dump_json()))
+        if kept := cache.load(path):
+            same = (kept["errors"][: len(errors)] == errors[: len(kept["errors"])]).all(axis=1)
+            done = int(np.cumprod(same).sum())
+            weights[: done + 1] = kept["weights"][: done + 1]
     learn = _regression if settings.method == "regression" else _inverse_loss
-    for row in np.flatnonzero(known >= settings.warm_up):
-        span = slice(max(known[row] - settings.history, 0), known[row])
-        weights[row] = learn(settings, past[span], outcome[span])
+    for count in range(max(done + 1, settings.warm_up), len(weights)):
+        span = slice(max(count - settings.history, 0), count)
+        weights[count] = learn(settings, past[span], outcome[span])
+    if path and done < len(errors):
+        cache.store({"errors": errors, "weights": weights}, path)
     return weights
 
 

@@ -1,26 +1,19 @@
 """Enter forecasts made elsewhere: place each on the asset's days, and keep the window's."""
 
-import logging
-
 import numpy as np
 import polars as pl
 
-from volflow.config.models.baselines import Naive
 from volflow.config.models.own import External
 from volflow.errors import VolflowError
 from volflow.ingest.rows.forecasts import read_forecasts
 from volflow.models.shared.assembly import Backtest, Materials
-from volflow.models.shared.rows import model_rows
-
-log = logging.getLogger("volflow")
 
 _SUSPECT_RATIO = 20
 
 
 def assemble(settings: External, given: Materials) -> Backtest:
-    daily, window, wanted = given.daily, given.window, given.wanted()
-    observed = model_rows(daily, Naive(target=settings.target))
-    rows = _in_our_units(settings, _placed(settings.path, read_forecasts(settings), daily["date"]))
+    window, wanted = given.window, given.wanted()
+    rows = _in_our_units(settings, _placed(settings.path, read_forecasts(settings), given.days))
     forecast = pl.col("forecast")
     table = (
         rows.sort("origin", "horizon")
@@ -39,8 +32,7 @@ def assemble(settings: External, given: Materials) -> Backtest:
             f"{settings.path} has no forecast at horizon {lacking[0]} with an origin from "
             f"{wanted['origin'][0]} to {wanted['origin'][-1]}. Add some, or change the window."
         )
-    log.info("%s: the window uses %d forecasts.", settings.path, len(table))
-    _warn_of_units(settings, table, observed)
+    _warn_of_units(settings, table, given)
     fits = table.select("train_start", "train_end", status=pl.lit("ok"), in_sample="in_sample")
     return Backtest(table, fits.unique(maintain_order=True))
 
@@ -109,16 +101,13 @@ def _in_our_units(settings: External, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(pl.Series("forecast", value, nan_to_null=True))
 
 
-def _warn_of_units(settings: External, table: pl.DataFrame, observed: pl.DataFrame) -> None:
-    ours = observed.select("date", outcome=pl.col(settings.observed).abs())
-    pairs = table.join(ours, on="date").drop_nulls("forecast")
-    ratio = pairs.select(pl.col("forecast").abs().sum() / pl.col("outcome").sum()).item()
+def _warn_of_units(settings: External, table: pl.DataFrame, given: Materials) -> None:
+    pairs = table.join(given.outcomes, on="date").drop_nulls("forecast")
+    ratio = pairs.select(pl.col("forecast").abs().sum() / pl.col("outcome").abs().sum()).item()
     # Good forecasts of returns are far smaller than the returns themselves.
     if ratio > _SUSPECT_RATIO or (ratio < 1 / _SUSPECT_RATIO and settings.observed != "return"):
-        log.warning(
-            "%s: its forecasts are %.3g times the size of %s. They must be for one day, not a "
-            "year; set `units: percent` or `scale: volatility` if they are in those terms.",
-            settings.path,
-            ratio,
-            settings.observed,
+        given.warn(
+            f"{settings.path}: its forecasts are {ratio:.3g} times the size of "
+            f"{settings.observed}. They must be for one day, not a year; set `units: percent` or "
+            "`scale: volatility` if they are in those terms."
         )

@@ -7,15 +7,17 @@
 forecasts, so even a global variable in the file cannot carry a later day to an earlier one.
 """
 
+import hashlib
+import pickle
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
-from functools import lru_cache
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from numpy.typing import NDArray
 from volflow.arrays import Floats
 from volflow.config.models.own import UserCode
 from volflow.errors import VolflowError
+from volflow.models.own.watch import Watch
 from volflow.models.shared.protocol import Fits, Forecasts, Status
 from volflow.models.shared.samples import Samples
 
@@ -32,29 +35,86 @@ Data = dict[str, NDArray[Any]]
 _RESERVED = ("fit", "status", "train_start", "train_end", "in_sample")
 
 
-def fit(settings: UserCode, samples: Samples, steps: int) -> Fits:
-    module = _module(settings.file, _source(settings.file))
-    fitted = np.full(len(samples), None)
-    if not hasattr(module, "fit"):
-        return Fits(np.full(len(samples), Status.OK), held={"fitted": fitted})
-    for at, data in enumerate(_each(settings, samples)):
-        fitted[at] = _call(settings, module.fit, data)
-    numbers = [_numbers(settings.file, each) for each in fitted]
-    names = dict.fromkeys(name for each in numbers for name in each)
-    return Fits(
-        np.array([Status.FAILED if each is None else Status.OK for each in fitted]),
-        {name: np.array([each.get(name, np.nan) for each in numbers]) for name in names},
-        {"fitted": fitted},
+class Program:
+    """One asset's run of the file, as a `Model`. It is read once, and run when first needed."""
+
+    def __init__(self, file: Path) -> None:
+        self.file = file
+        try:
+            self.source = file.read_bytes()
+        except OSError as error:
+            raise VolflowError(f"cannot read {file}: {error.strerror}. Correct `file`.") from None
+        self.watch = Watch(file)
+        self._changes_fits = False
+        self._first_state = b""
+
+    @cached_property
+    def _module(self) -> ModuleType:
+        """Run the text itself: cached bytecode can hide an edit made within the same second."""
+        module = sys.modules["volflow_user_model"] = ModuleType("volflow_user_model")
+        module.__file__ = str(self.file)
+        with _blamed(self.file):
+            exec(compile(self.source, str(self.file), "exec"), vars(module))
+        if not callable(getattr(module, "forecast", None)):
+            raise VolflowError(
+                f"{self.file} has no function forecast(data, fitted, steps). Add one."
+            )
+        self._first_state = _globals(module)
+        return module
+
+    @property
+    def remembers(self) -> bool:
+        """Whether calls have left anything behind. If so, no call can be skipped in a rerun."""
+        return self._changes_fits or self._first_state != _globals(self._module)
+
+    def fit(self, settings: UserCode, samples: Samples, steps: int) -> Fits:
+        fitted = np.full(len(samples), None)
+        with self.watch.running():
+            if not hasattr(self._module, "fit"):
+                return Fits(np.full(len(samples), Status.OK), held={"fitted": fitted})
+            for at, data in enumerate(_each(settings, samples)):
+                fitted[at] = _call(settings, self._module.fit, data)
+        numbers = [_numbers(self.file, each) for each in fitted]
+        names = dict.fromkeys(name for each in numbers for name in each)
+        return Fits(
+            np.array([Status.FAILED if each is None else Status.OK for each in fitted]),
+            {name: np.array([each.get(name, np.nan) for each in numbers]) for name in names},
+            {"fitted": fitted},
+        )
+
+    def forecast(self, settings: UserCode, fits: Fits, history: Samples, steps: int) -> Forecasts:
+        held = fits.held["fitted"]
+        before = _state(held[0])
+        with self.watch.running():
+            made = [
+                _path(self.file, _call(settings, self._module.forecast, data, own, steps), steps)
+                for data, own in zip(_each(settings, history), held, strict=True)
+            ]
+        self._changes_fits |= before != _state(held[0])
+        return Forecasts(np.stack(made))
+
+
+def imported_files() -> list[Path]:
+    """The project's files that models in this process rest on, beside their own: the modules
+    that they imported and the files that they opened, now or when the cache was filled."""
+    return sorted(Watch.ever_read)
+
+
+def _globals(module: ModuleType) -> bytes:
+    """What the file's variables hold, with its functions' attributes and default arguments."""
+    return b"".join(
+        _state((vars(each), each.__defaults__) if isinstance(each, FunctionType) else each)
+        for name, each in vars(module).items()
+        if not name.startswith("__")
     )
 
 
-def forecast(settings: UserCode, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    module = _module(settings.file, _source(settings.file))
-    made = [
-        _path(settings.file, _call(settings, module.forecast, data, fitted, steps), steps)
-        for data, fitted in zip(_each(settings, history), fits.held["fitted"], strict=True)
-    ]
-    return Forecasts(np.stack(made))
+def _state(value: object) -> bytes:
+    """A hash that changes with the value. The pickle is never stored or loaded."""
+    try:
+        return hashlib.sha256(pickle.dumps(value)).digest()
+    except Exception:
+        return repr(value).encode()
 
 
 def _each(settings: UserCode, samples: Samples) -> Iterator[Data]:
@@ -86,25 +146,6 @@ def _blamed(file: Path, when: str = "", key_hint: str = "") -> Iterator[None]:
             remedy = "Define forecast(data, fitted, steps) and fit(data), each with any `options`."
         place = f"{file}, line {lines[-1]}" if lines else file
         raise VolflowError(f"{place}: {type(error).__name__}{when}: {error}. {remedy}") from error
-
-
-def _source(file: Path) -> bytes:
-    try:
-        return file.read_bytes()
-    except OSError as error:
-        raise VolflowError(f"cannot read {file}: {error.strerror}. Correct `file`.") from None
-
-
-@lru_cache(maxsize=1)
-def _module(file: Path, source: bytes) -> ModuleType:
-    """Run the text itself: cached bytecode can hide an edit made within the same second."""
-    module = sys.modules["volflow_user_model"] = ModuleType("volflow_user_model")
-    module.__file__ = str(file)
-    with _blamed(file):
-        exec(compile(source, str(file), "exec"), vars(module))
-    if not callable(getattr(module, "forecast", None)):
-        raise VolflowError(f"{file} has no function forecast(data, fitted, steps). Add one.")
-    return module
 
 
 def _numbers(file: Path, fitted: object) -> dict[str, float]:

@@ -16,12 +16,18 @@ class Backtest(NamedTuple):
 
 
 class Materials(NamedTuple):
-    daily: pl.DataFrame
+    name: str
+    """Identifies the asset in the cache."""
+    days: pl.Series
+    """Those of the daily table."""
+    outcomes: pl.DataFrame
+    """The `date` and `outcome` of each day on which the target shows."""
     window: Window
     members: Mapping[str, pl.DataFrame]
     """The forecasts of the models that it needs, or else of its default members."""
     wanted: Callable[[], pl.DataFrame]
     """The `origin`, `horizon`, `train_start` and `train_end` of each forecast in the window."""
+    warn: Callable[[str], None]
 
 
 class Assembler(Protocol):

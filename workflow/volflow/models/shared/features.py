@@ -7,7 +7,6 @@ import numpy as np
 from volflow.arrays import Floats
 from volflow.config.features import Feature, parse, rows_of
 from volflow.config.models.featured import Featured
-from volflow.errors import VolflowError
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Reader, latest, shifted
 
@@ -25,10 +24,8 @@ _OPERATIONS: dict[str, Callable[..., Floats]] = {
 
 
 def present(settings: Featured, samples: Samples) -> tuple[list[str], list[str]]:
-    """Split the candidates into those whose columns the asset has, and the missing."""
-    had = [text for text in settings.candidates if all(c in samples for c in parse(text).columns)]
-    if not had:
-        raise VolflowError("the asset has none of the `optional_features`. Add one that it has.")
+    """Split the candidates into those whose columns the samples have, and the missing."""
+    had = settings.usable(samples.columns)
     return had, [text for text in settings.candidates if text not in had]
 
 

@@ -1,6 +1,6 @@
 """What a model is: a module with `fit` and `forecast`, named by its settings class."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Protocol
@@ -32,13 +32,30 @@ class Fits:
     columns: Columns = field(default_factory=dict)
     """Goes into the fits file, in decimal units: `loglik`, parameters, `se_<name>`."""
     held: Columns = field(default_factory=dict)
-    """Whatever else `forecast` needs, such as scalers. Never stored."""
+    """Whatever else `forecast` needs, such as scalers. It goes into no result file."""
 
     @classmethod
     def ok(cls, count: int, **columns: NDArray[Any]) -> "Fits":
         return cls(np.full(count, Status.OK), columns)
 
-    def take(self, which: Ints) -> "Fits":
+    @classmethod
+    def joined(cls, parts: Sequence["Fits"]) -> "Fits":
+        """The parts must have the same `form`."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            np.concatenate([part.status for part in parts]),
+            {name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns},
+            {name: np.concatenate([p.held[name] for p in parts]) for name in parts[0].held},
+        )
+
+    @property
+    def form(self) -> tuple[object, ...]:
+        """The names, types and shapes of one fit's values."""
+        arrays = (*self.columns.items(), *self.held.items())
+        return tuple((name, values.dtype.kind, values.shape[1:]) for name, values in arrays)
+
+    def take(self, which: Ints | Bools | slice) -> "Fits":
         return Fits(
             self.status[which],
             {name: values[which] for name, values in self.columns.items()},

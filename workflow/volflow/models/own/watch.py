@@ -1,0 +1,126 @@
+"""Let a user's model import its neighbours, and learn which of the project's files it reads."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any, ClassVar
+
+_INSTALLED = (Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"), Path(__file__).parents[2])
+
+
+class Watch:
+    """The project is the model file's folder and the working directory, less installed code."""
+
+    ever_read: ClassVar[set[Path]] = set()
+    active: ClassVar["Watch | None"] = None
+
+    def __init__(self, file: Path) -> None:
+        self.read: dict[str, str] = {}
+        """Each file's path, and the hash of what was read there."""
+        self._folders = [file.absolute().parent, Path.cwd()]
+        self._modules: dict[str, ModuleType | None] = {}
+
+    def unchanged(self, read: Mapping[str, str]) -> bool:
+        """Check what an earlier run read. If it stands, this run rests on it too."""
+        if any(_hash_of(Path(path)) != digest for path, digest in read.items()):
+            return False
+        for path, digest in read.items():
+            self.note(Path(path), digest)
+        return True
+
+    def note(self, path: Path, digest: str) -> None:
+        """Paths inside the working directory are relative, so that a project can be moved."""
+        inside = path.is_relative_to(self._folders[-1])
+        path = path.relative_to(self._folders[-1]) if inside else path
+        self.read.setdefault(str(path), digest)
+        Watch.ever_read.add(path)
+
+    def owns(self, path: Path) -> bool:
+        installed = "site-packages" in path.parts or any(map(path.is_relative_to, _INSTALLED))
+        return not installed and any(map(path.is_relative_to, self._folders))
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """The folders go last on the path, where they hide no library. The project's modules
+        are loaded for this watch alone, so that none carries anything from asset to asset."""
+        _listen()
+        added = [str(folder) for folder in self._folders]
+        sys.path.extend(added)
+        sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
+        sys.modules.update({name: each for name, each in self._modules.items() if each})
+        Watch.active = self
+        try:
+            yield
+        finally:
+            Watch.active = None
+            self._modules = {name: sys.modules.pop(name, None) for name in self._modules}
+            sys.meta_path.remove(self)
+            for folder in added:
+                if folder in sys.path:
+                    del sys.path[-1 - sys.path[::-1].index(folder)]
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path, target)
+        if spec is None:
+            return None
+        places = [spec.origin] if spec.origin else list(spec.submodule_search_locations or ())
+        if not all(self.owns(Path(place).absolute()) for place in places):
+            return None
+        if isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _FromText(name, places[0])
+        elif spec.origin:  # compiled code cannot be loaded twice
+            self.note(Path(spec.origin), _hash_of(Path(spec.origin)))
+            return None
+        self._modules[name] = None
+        return spec
+
+
+class _FromText(SourceFileLoader):
+    """Runs the very bytes that it notes, and never cached bytecode."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        watch, Watch.active = Watch.active, None
+        try:
+            source = self.get_data(self.path)
+        finally:
+            Watch.active = watch
+        if watch:
+            watch.note(Path(self.path).absolute(), hashlib.sha256(source).hexdigest())
+        return compile(source, self.path, "exec", dont_inherit=True)
+
+
+@cache
+def _listen() -> None:
+    sys.addaudithook(_on_event)
+
+
+def _on_event(event: str, details: tuple[Any, ...]) -> None:
+    if event != "open" or not (watch := Watch.active):
+        return
+    name, _, flags = details
+    if isinstance(name, int) or flags & os.O_ACCMODE != os.O_RDONLY:
+        return
+    path = Path(os.path.normpath(Path(os.fsdecode(name)).absolute()))
+    if watch.owns(path) and not path.is_dir():
+        Watch.active = None
+        try:
+            if not {str(path), os.path.relpath(path)} & watch.read.keys():
+                watch.note(path, _hash_of(path))
+        finally:
+            Watch.active = watch
+
+
+def _hash_of(path: Path) -> str:
+    """Empty if there is no such file, which a model may rest on too."""
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
