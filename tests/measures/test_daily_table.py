@@ -66,7 +66,7 @@ def test_columns_against_plain_loops(build):
     assert last["roll_liquidity_proportional"] == pytest.approx(roll(returns))
     assert last["amihud"] == pytest.approx(statistics.mean(impacts), rel=1e-9, abs=0)
     assert last["edge"] == pytest.approx(
-        daily_spreads.edge(*np.log(given[PRICES][-21:].to_numpy().T))
+        daily_spreads.edge(*np.log(given[PRICES][-21:].to_numpy().T), 21).item()
     )
     assert last["overnight_return"] + last["open_to_close_return"] == pytest.approx(returns[-1])
     assert table.select("return", "rolling_variance", "roll_liquidity").null_count().row(0) == (
@@ -145,7 +145,7 @@ def test_a_split_is_reported_and_its_setting_mends_it(build):
 
 
 def test_monthly_rows_before_daily_ones(build):
-    months = "".join(f"2019-{month:02}-01,50\n" for month in range(1, 13))
+    months = "".join(f"2019-{month:02}-01,{50 + month / 10}\n" for month in range(1, 13))
     text = "date,close\n" + months + market()["date", "close"].write_csv(include_header=False)
     (warning,) = build(text).notes["warnings"]
     assert "from 2019-01-01 to 2020-01-01" in warning

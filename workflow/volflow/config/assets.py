@@ -52,11 +52,11 @@ class Asset(DailyRules, Intraday):
             if name in ("date", *PRICES, *DERIVED) or (name == "iv" and self.options):
                 raise KeyProblem(f"series.{name}", "the daily table has this column. Rename it.")
         # A time zone describes the asset even where no stamp needs it, so it is never refused.
-        intraday_keys = [key for key in Intraday.model_fields if key != "timezone"]
         for keys, used, needs in (
             (["stale_after_days"], self.series, "`series`"),
-            (["nonpositive_prices"], self.daily, "`daily`"),
-            (intraday_keys, self.intraday_kinds(), "`bars`, `trades` or `quotes`"),
+            (["nonpositive_prices", "stale_rows"], self.daily, "`daily`"),
+            (["calendar", "clean"], self.daily or self.intraday_kinds(), "prices"),
+            (["session", "sampling"], self.intraday_kinds(), "`bars`, `trades` or `quotes`"),
         ):
             for key in keys:
                 default = Asset.model_fields[key].get_default(call_default_factory=True)

@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import Field, StrictBool, StrictInt
 
-from volflow.config.base import Day, Positive, Section
+from volflow.config.base import Day, Positive
+from volflow.config.market import Market
 
 # Daily columns that are derived from others, by what they need.
 FROM_RETURNS = ("return", "squared_return", "rolling_variance", "roll_liquidity_proportional")
@@ -16,7 +17,7 @@ FROM_VOLUME = ("amihud",)
 DERIVED = FROM_RETURNS + FROM_CLOSE + FROM_OPEN + FROM_RANGE + FROM_OHLC + FROM_VOLUME
 
 
-class DailyRules(Section):
+class DailyRules(Market):
     """How an asset's rows become its daily table."""
 
     start: Day | None = None
@@ -26,7 +27,9 @@ class DailyRules(Section):
     returns: Literal["log", "simple"] = "log"
     """How returns are computed from prices, or which kind a file's `return` column holds."""
     nonpositive_prices: Literal["stop", "drop"] = "stop"
-    """What a daily price at or below zero does: stop the run, or drop the row and record that."""
+    """What a daily close at or below zero does: stop the run, or drop the row and record that."""
+    stale_rows: Literal["keep", "drop"] = "keep"
+    """What becomes of daily rows that repeat the last price with no sign of trading."""
     splits: dict[Day, Positive] = Field(default_factory=dict)
     """The first day after each split, to new shares per old one: 0.125 for a 1:8 reverse split."""
     stale_after_days: StrictInt = Field(default=7, ge=0)

@@ -2,13 +2,15 @@
 
 import datetime as dt
 import re
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise
 from typing import Annotated, Any, Self
 from zoneinfo import available_timezones
 
-from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from volflow.config.base import Distinct, KeyProblem, Section
+from volflow.config.market import Market, recent_calendar
 from volflow.errors import suggest
 
 PER_SAMPLING = (
@@ -22,6 +24,7 @@ _FROM_TRADES = ("n_trades", "mean_duration")
 _FROM_QUOTES = ("mean_spread", "max_spread", "mean_spread_price", "max_spread_price")
 _FROM_BOTH = ("effective_spread", "realised_spread", "effective_spread_price", "buy_share")
 
+_DAY = dt.timedelta(days=1)
 _UNIT_SECONDS = {"s": 1, "min": 60, "h": 3600}
 
 
@@ -46,30 +49,53 @@ def _clock(given: Any) -> dt.time:
     return dt.time(int(parts[1]) % 24, int(parts[2]), int(parts[3] or 0))
 
 
+def _pairs(given: Any) -> Any:
+    """A lone pair stands for a list of one."""
+    listed = isinstance(given, list | tuple)
+    if listed and given and not isinstance(given[0], list | tuple):
+        given = [given]
+    if not listed or any(not isinstance(each, list | tuple) or len(each) != 2 for each in given):
+        raise ValueError('give each break\'s start and end, as in [["11:30", "13:00"]].')
+    return given
+
+
+Clock = Annotated[dt.time, BeforeValidator(_clock)]
+
+
 class Session(Section):
     """The hours of a trading day, on the clock of the asset's time zone."""
 
-    open: Annotated[dt.time, BeforeValidator(_clock)]
+    open: Clock
     """When trading starts. If not before `close`, it starts on the evening before."""
-    close: Annotated[dt.time, BeforeValidator(_clock)]
+    close: Clock
     """When trading ends. A session belongs to the day on which it closes."""
+    breaks: Annotated[tuple[tuple[Clock, Clock], ...], BeforeValidator(_pairs)] = ()
+    """Pauses that are no trading time, in order, as in `[["11:30", "13:00"]]`."""
+
+    @model_validator(mode="after")
+    def _check_breaks(self) -> Self:
+        def since_open(time: dt.time) -> dt.timedelta:
+            on = partial(dt.datetime.combine, dt.date.min)
+            return (on(time) - on(self.open)) % _DAY
+
+        marks = [since_open(time) for pause in self.breaks for time in pause]
+        marks = [dt.timedelta(), *marks, since_open(self.close) or _DAY]
+        if any(earlier >= later for earlier, later in pairwise(marks)):
+            raise KeyProblem("breaks", "these must lie between `open` and `close`, in order.")
+        return self
 
 
-class Cleaning(Section):
+class Cleaning(Market):
     """Which ticks make up each trading day."""
 
     timezone: str | None = None
     """The exchange's time zone, such as America/New_York. By default the calendar's, or UTC."""
     session: Session | None = None
     """The trading hours. By default a day runs from midnight to midnight."""
-    calendar: str | None = None
-    """An exchange calendar, such as XNYS: the zone and hours, with holidays and half days."""
-    clean: StrictBool = True
-    """Whether to apply the cleaning rules. `false` takes the session's ticks as they are."""
 
     @property
     def zone(self) -> str | None:
-        return self.timezone or (_calendar_zone(self.calendar) if self.calendar else None)
+        return self.timezone or (str(recent_calendar(self.calendar).tz) if self.calendar else None)
 
     def cleaning(self) -> "Cleaning":
         return Cleaning(**{key: getattr(self, key) for key in Cleaning.model_fields})
@@ -86,8 +112,6 @@ class Cleaning(Section):
     def _check_hours(self) -> Self:
         if self.calendar and self.session:
             raise KeyProblem("session", "a calendar has its own hours. Give one or the other.")
-        if self.calendar:
-            _calendar_zone(self.calendar)
         return self
 
 
@@ -99,16 +123,6 @@ class Intraday(Cleaning):
 
 
 _zones = cache(available_timezones)
-
-
-@cache
-def _calendar_zone(name: str) -> str:
-    import exchange_calendars
-
-    if name not in (known := exchange_calendars.get_calendar_names()):
-        raise KeyProblem("calendar", f"'{name}' is not a calendar. {suggest(name, known)}")
-    # Any span gives the zone, and a short one is quick to build. Every calendar covers this one.
-    return str(exchange_calendars.get_calendar(name, "2023-03-01", "2023-03-31").tz)
 
 
 def intraday_columns(settings: Intraday, kinds: set[str]) -> set[str]:

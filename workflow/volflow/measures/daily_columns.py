@@ -4,30 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 import polars as pl
-from numpy.lib.stride_tricks import sliding_window_view
 
 from volflow.arrays import Floats
 from volflow.config.daily import DailyRules
-from volflow.ingest.rows.days import consistent_range
-from volflow.measures import daily_spreads, ranges
+from volflow.config.sources import PRICES
+from volflow.ingest.rows.days import lagged, numbers, outside_range, with_numbers
+from volflow.measures import daily_spreads, ranges, trailing
 
 WINDOW = 21
-
-
-def trailing(statistic: Callable[..., Floats], *series: Floats) -> Floats:
-    """Apply a statistic to the WINDOW days up to each day. It is NaN until there are enough."""
-    result = np.full(len(series[0]), np.nan)
-    if len(result) >= WINDOW:
-        windows = (np.ascontiguousarray(sliding_window_view(each, WINDOW)) for each in series)
-        result[WINDOW - 1 :] = statistic(*windows)
-    return result
-
-
-def _trailing_present(statistic: Callable[[Floats], Floats], values: Floats) -> Floats:
-    """The same over the days that have a value, so that one hole does not blank a month."""
-    result, present = np.full(len(values), np.nan), ~np.isnan(values)
-    result[present] = trailing(statistic, values[present])
-    return result
 
 
 def derive(days: pl.DataFrame, rules: DailyRules) -> pl.DataFrame:
@@ -36,78 +20,78 @@ def derive(days: pl.DataFrame, rules: DailyRules) -> pl.DataFrame:
     `days` has `close` and `previous_close`, the close that the day's return starts from, either of
     which may be null. A `return` column that is already there is kept.
     """
-    have = set(days.columns)
+    given = numbers(days, *PRICES, "previous_close", "return", "volume")
+    close, previous = given["close"], given["previous_close"]
 
-    def change(end: str, start: str) -> pl.Expr:
-        ratio = pl.col(end) / pl.col(start)
-        return ratio.log() if rules.returns == "log" else ratio - 1
+    def change(end: Floats, start: Floats) -> Floats:
+        return np.log(end / start) if rules.returns == "log" else end / start - 1
 
-    if "return" not in have:
-        days = days.with_columns(change("close", "previous_close").alias("return"))
-    days = days.with_columns(squared_return=pl.col("return") ** 2)
-    if "open" in have:
-        days = days.with_columns(
-            overnight_return=change("open", "previous_close"),
-            open_to_close_return=change("close", "open"),
-        )
-    rolling = _from_changes(days, rules)
-    if {"high", "low"} <= have:
-        days = days.with_columns(_from_ranges(have))
-        rolling |= _from_bars(days)
-    series = (pl.Series(name, values, nan_to_null=True) for name, values in rolling.items())
-    return days.with_columns(series).drop("previous_close")
+    made = {} if "return" in given else {"return": change(close, previous)}
+    returns = (given | made)["return"]
+    made["squared_return"] = returns**2
+    if "open" in given:
+        made["overnight_return"] = change(given["open"], previous)
+        made["open_to_close_return"] = change(close, given["open"])
+    variances, spreads = _from_bars(given) if {"high", "low"} <= given.keys() else ({}, {})
+    made |= variances | _from_changes(given, returns, rules) | spreads
+    return with_numbers(days, made, without=("previous_close",))
 
 
-def _values(days: pl.DataFrame, column: pl.Expr) -> Floats:
-    return days.select(column.cast(pl.Float64)).to_series().to_numpy()
+def _padded(values: Floats, length: int) -> Floats:
+    """Put each window's value on its last day. The days before the first have NaN."""
+    return np.concatenate([np.full(length - len(values), np.nan), values])
 
 
-def _from_changes(days: pl.DataFrame, rules: DailyRules) -> dict[str, Floats]:
+def _over_present(statistic: Callable[[Floats], Floats], values: Floats) -> Floats:
+    """Take windows of the days that have a value, so that one hole does not blank a month."""
+    result, present = np.full(len(values), np.nan), np.flatnonzero(~np.isnan(values))
+    found = statistic(values[present])
+    result[present[len(present) - len(found) :]] = found
+    return result
+
+
+def _from_changes(
+    given: dict[str, Floats], returns: Floats, rules: DailyRules
+) -> dict[str, Floats]:
+    def variance(changes: Floats) -> Floats:
+        return np.maximum(trailing.covariances(changes, changes, WINDOW), 0)
+
     def smoothed_roll(changes: Floats) -> Floats:
-        spreads = _trailing_present(daily_spreads.roll, changes)
-        return _trailing_present(lambda window: window.mean(-1), spreads)
+        return trailing.means(daily_spreads.roll(changes, WINDOW), WINDOW)
 
-    given = pl.col("return")
-    logs = _values(
-        days, given if rules.returns == "log" else pl.when(given > -1).then(given.log1p())
-    )
+    logs = returns if rules.returns == "log" else np.log1p(np.where(returns > -1, returns, np.nan))
     columns = {
-        "rolling_variance": _trailing_present(lambda window: window.var(-1, ddof=1), logs),
-        "roll_liquidity": smoothed_roll(_values(days, pl.col("close") - pl.col("previous_close"))),
-        "roll_liquidity_proportional": smoothed_roll(logs),
+        "rolling_variance": _over_present(variance, logs),
+        "roll_liquidity": _over_present(smoothed_roll, given["close"] - given["previous_close"]),
+        "roll_liquidity_proportional": _over_present(smoothed_roll, logs),
     }
-    if "volume" in days.columns:
-        turnover = pl.col("close") * pl.col("volume")
-        impact = _values(days, pl.when(turnover > 0).then(given.abs() / turnover))
-        columns["amihud"] = trailing(daily_spreads.mean_present, impact)
+    if "volume" in given:
+        impact = np.abs(returns) / trailing.positive(given["close"] * given["volume"])
+        columns["amihud"] = _padded(trailing.means(impact, WINDOW), len(impact))
     return columns
 
 
-def _from_ranges(have: set[str]) -> list[pl.Expr]:
-    estimators = {"parkinson": ranges.parkinson()}
-    if "open" in have:
-        estimators["garman_klass"] = ranges.garman_klass()
-        estimators["rogers_satchell"] = ranges.rogers_satchell()
-    sound = consistent_range(have)
-    return [pl.when(sound).then(value).alias(name) for name, value in estimators.items()]
-
-
-def _from_bars(days: pl.DataFrame) -> dict[str, Floats]:
+def _from_bars(given: dict[str, Floats]) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Return each day's variances, and the spreads of the days up to it."""
+    close, start = given["close"], given["previous_close"]
+    sound = np.where(outside_range(given) <= 0, 1, np.nan)
+    logs = [np.log(given[name] * sound) for name in PRICES if name in given]
+    variances = {"parkinson": ranges.parkinson(*logs[-3:-1])}
     # Chain the bars across splits and futures rolls, forwards, so that earlier days never change.
-    start = pl.coalesce(
-        name for name in ("previous_close", "open", "close") if name in days.columns
-    )
-    level = (pl.col("close").shift() / start).fill_null(1).cum_prod()
-    sound = consistent_range(set(days.columns))
-
-    def logs(name: str) -> Floats:
-        return _values(days, pl.when(sound).then((pl.col(name) * level).log()))
-
-    bars = logs("high"), logs("low"), logs("close")
-    columns = {
-        "corwin_schultz": trailing(daily_spreads.corwin_schultz, *bars),
-        "abdi_ranaldo": trailing(daily_spreads.abdi_ranaldo, *bars),
+    for fallback in (given.get("open", close), close):
+        start = np.where(np.isnan(start), fallback, start)
+    steps = lagged(close) / start
+    level = np.cumprod(np.where(np.isnan(steps), 1, steps))
+    chained = logs
+    if (level != 1).any():
+        chained = [np.log(given[name] * sound * level) for name in PRICES if name in given]
+    high, low, last = chained[-3:]
+    spreads = {
+        "corwin_schultz": daily_spreads.corwin_schultz(high, low, last, WINDOW),
+        "abdi_ranaldo": daily_spreads.abdi_ranaldo(high, low, last, WINDOW),
     }
-    if "open" in days.columns:
-        columns["edge"] = trailing(daily_spreads.edge, logs("open"), *bars)
-    return columns
+    if "open" in given:
+        variances["garman_klass"] = ranges.garman_klass(*logs)
+        variances["rogers_satchell"] = ranges.rogers_satchell(*logs)
+        spreads["edge"] = daily_spreads.edge(chained[0], high, low, last, WINDOW)
+    return variances, {name: _padded(values, len(close)) for name, values in spreads.items()}

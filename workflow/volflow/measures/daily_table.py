@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from volflow.config.daily import FROM_CLOSE, FROM_RETURNS, DailyRules
@@ -12,9 +13,10 @@ from volflow.config.sources import PRICES, REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings
 from volflow.ingest.rows import daily_warnings
-from volflow.ingest.rows.days import clean_days, close_before, one_per_day, within_dates
+from volflow.ingest.rows.days import one_per_day, with_numbers, within_dates
 from volflow.ingest.store.manifest import Ingested
 from volflow.measures.daily_columns import derive
+from volflow.measures.daily_file import check_prices, read_days, with_previous_close
 from volflow.measures.side_series import align
 
 Noted = tuple[pl.DataFrame, Mapping[str, Any]]
@@ -43,19 +45,10 @@ def assemble(
     findings = defaultdict(Findings, {key: data.findings for key, data in inputs.items()})
     general = Findings()
     session_only = list(_SESSION_ONLY)
-    days = None
+    days, priced = None, False
     if daily := inputs.get("daily"):
-        rows = daily.scan().collect()
-        days = clean_days(rows, daily.source.path, rules, findings["daily"])
-        if "close" in days.columns:
-            previous = pl.col("close").forward_fill()
-            opening = close_before(rows, days["date"][0])
-            days = days.with_columns(
-                previous_close=previous.shift(fill_value=pl.lit(opening, pl.Float64))
-            )
-        general.warnings += daily_warnings.units(days, daily.source)
-        if "iv" in days.columns:
-            general.warnings += daily_warnings.volatility_units(days["iv"], "daily")
+        days = read_days(daily, rules, findings["daily"])
+        priced = "close" in days.columns
         session_only += _session_columns(days, daily)
     for table, notes in measured:
         before = set() if days is None else set(days.columns)
@@ -67,7 +60,10 @@ def assemble(
     if days is None or days.is_empty():
         raise VolflowError("The asset has no trading day. Check `start`, `end` and its session.")
     days = _with_previous_close(days, rules, general)
-    general.warnings += daily_warnings.spacing(days["date"])
+    if daily and priced:
+        days = check_prices(days, daily, rules, findings["daily"])
+    elif not daily:
+        general.warnings += daily_warnings.spacing(days["date"])
     general.warnings += daily_warnings.leaps(days)
     general.warnings += daily_warnings.broken_bars(days)
     days = derive(days, rules)
@@ -78,7 +74,7 @@ def assemble(
         session_only += ["squared_return", "rolling_variance"]
     leading = ["date", "close", *FROM_RETURNS[:3], *FROM_CLOSE]
     return DailyTable(
-        days.select(*leading, pl.exclude(leading)),
+        pl.DataFrame([days[name] for name in dict.fromkeys(leading + days.columns)]),
         pl.DataFrame(
             [(key, *count) for key, each in findings.items() for count in each.dropped.items()],
             schema=_QUALITY,
@@ -148,17 +144,19 @@ def _join(days: pl.DataFrame | None, table: pl.DataFrame, findings: Findings) ->
 def _with_previous_close(days: pl.DataFrame, rules: DailyRules, findings: Findings) -> pl.DataFrame:
     """Add the close that each day's return starts from, in that day's shares."""
     if "close" not in days.columns:
-        days = days.with_columns(close=pl.lit(None, pl.Float64))
-    previous = days["close"].forward_fill().shift()
-    if "previous_close" in days.columns:
-        previous = days["previous_close"].clone()
+        days = with_numbers(days, {"close": np.full(days.height, np.nan)})
+    if "previous_close" not in days.columns:
+        days = with_previous_close(days)
+    if not rules.splits:
+        return days
+    previous, dates = days["previous_close"].to_numpy(writable=True), days["date"].to_numpy()
     for day, ratio in rules.splits.items():
-        row = int((days["date"] < day).sum())
-        if day >= days["date"][0] and row < days.height and previous[row] is not None:
-            previous[row] = previous[row] / ratio
+        row = int(np.searchsorted(dates, np.datetime64(day)))
+        if day >= days["date"][0] and row < days.height and previous[row] > 0:
+            previous[row] /= ratio
         else:
             findings.warn(f"The split on {day} has no price before or after it, so has no effect.")
-    return days.with_columns(previous_close=previous)
+    return with_numbers(days, {"previous_close": previous})
 
 
 def _with_series(
@@ -170,4 +168,5 @@ def _with_series(
     series = one_per_day(data.scan().collect(), data.source.path, findings)
     if name == "iv":
         findings.warnings += daily_warnings.volatility_units(series["value"], key)
-    return days.with_columns(align(days["date"], series, name, rules.stale_after_days, findings))
+    values = align(days["date"], series, name, rules.stale_after_days, findings)
+    return with_numbers(days, {name: values})

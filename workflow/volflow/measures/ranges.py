@@ -1,26 +1,20 @@
-"""A day's variance from its open, high, low and close. All three cover the session only."""
+"""A day's variance from its log open, high, low and close. All three cover the session only."""
 
 import math
 
-import polars as pl
+from volflow.arrays import Floats
 
 
-def _log_ratio(top: str, bottom: str) -> pl.Expr:
-    return (pl.col(top) / pl.col(bottom)).log()
-
-
-def parkinson() -> pl.Expr:
+def parkinson(high: Floats, low: Floats) -> Floats:
     """ln(H/L)^2 / (4 ln 2)."""
-    return _log_ratio("high", "low") ** 2 / (4 * math.log(2))
+    return (high - low) ** 2 / (4 * math.log(2))
 
 
-def garman_klass() -> pl.Expr:
+def garman_klass(open_: Floats, high: Floats, low: Floats, close: Floats) -> Floats:
     """ln(H/L)^2 / 2 - (2 ln 2 - 1) ln(C/O)^2."""
-    drift = _log_ratio("close", "open") ** 2
-    return _log_ratio("high", "low") ** 2 / 2 - (2 * math.log(2) - 1) * drift
+    return (high - low) ** 2 / 2 - (2 * math.log(2) - 1) * (close - open_) ** 2
 
 
-def rogers_satchell() -> pl.Expr:
+def rogers_satchell(open_: Floats, high: Floats, low: Floats, close: Floats) -> Floats:
     """ln(H/C) ln(H/O) + ln(L/C) ln(L/O)."""
-    upper = _log_ratio("high", "close") * _log_ratio("high", "open")
-    return upper + _log_ratio("low", "close") * _log_ratio("low", "open")
+    return (high - close) * (high - open_) + (low - close) * (low - open_)

@@ -1,30 +1,32 @@
 """Series from other files as daily columns, with no look-ahead."""
 
-import datetime as dt
-
+import numpy as np
 import polars as pl
 
+from volflow.arrays import Floats
 from volflow.ingest.findings import Findings, listed
+from volflow.ingest.rows.days import day_numbers
 
 
 def align(
     dates: pl.Series, series: pl.DataFrame, name: str, stale_after_days: int, findings: Findings
-) -> pl.Series:
+) -> Floats:
     """Give each date the series' last value on or before it, unless that is too old."""
-    joined = dates.to_frame("date").join_asof(
-        series, on="date", strategy="backward", tolerance=dt.timedelta(days=stale_after_days)
-    )
-    first, last = series["date"][0], series["date"][-1]
-    missing = joined.filter(pl.col("value").is_null())["date"]
-    stale = missing.filter(missing >= first)
-    if missing.len() == dates.len():
+    days, known = day_numbers(dates), day_numbers(series["date"])
+    latest = np.searchsorted(known, days, side="right") - 1
+    fresh = (latest >= 0) & (days - known[latest] <= stale_after_days)
+    stale = ~fresh & (latest >= 0)
+    if not fresh.any():
+        first, last = series["date"][0], series["date"][-1]
         findings.warn(
             f"The series `{name}` runs from {first} to {last} and has no value for any of the "
             "asset's days. Check its file and its `date_format`."
         )
-    elif stale.len():
+    elif stale.any():
+        when = listed(dates.filter(pl.Series(stale)), 3)
         findings.warn(
-            f"The series `{name}` is more than {stale_after_days} days old on {listed(stale, 3)}, "
-            "and is missing there. Update its file, or raise `stale_after_days` on the asset."
+            f"The series `{name}` is more than {stale_after_days} days old on {when}, "
+            "and is missing there. Update its file, or set "
+            f"`stale_after_days: {(days - known[latest])[stale].max()}` on the asset."
         )
-    return joined["value"].alias(name)
+    return np.where(fresh, series["value"].to_numpy()[latest], np.nan)

@@ -5,8 +5,10 @@ Each rule counts what it drops under a name that starts with its label in that p
 
 import numpy as np
 
-from volflow.arrays import Bools
+from volflow.arrays import Bools, Ints
 from volflow.ingest.findings import Findings
+from volflow.ingest.rows.days import BESIDE_CLOSE
+from volflow.measures.checks.wild import set_aside, wild_cells
 from volflow.measures.intraday.outliers import outliers
 from volflow.measures.intraday.stream import Rows, take
 
@@ -26,6 +28,8 @@ def clean_quotes(rows: Rows, clean: bool, findings: Findings) -> Rows:
     rows = drop(rows, ~((rows["bid"] > 0) & (rows["ask"] > 0)), "P2_zero_price", findings)
     if clean and "suspicious" in rows:
         rows = drop(rows, rows["suspicious"], "flagged_by_vendor", findings)
+    if clean and "condition" in rows:
+        rows = drop(rows, rows["condition"], "quote_condition", findings)
     rows = {name: rows[name] for name in ("time", "bid", "ask")}
     if not clean:
         return rows
@@ -50,6 +54,7 @@ def clean_trades(rows: Rows, quotes: Rows | None, clean: bool, findings: Finding
         if clean and column in rows:
             rows = drop(rows, rows[column], rule, findings)
     rows = {name: rows[name] for name in ("time", "price", "size")}
+    rows = _missing_where(rows, "size", rows["size"] < 0, "impossible", findings)
     rows["count"] = np.ones(len(rows["time"]))
     if not clean:
         return rows
@@ -63,16 +68,30 @@ def clean_trades(rows: Rows, quotes: Rows | None, clean: bool, findings: Finding
 
 
 def clean_bars(rows: Rows, clean: bool, findings: Findings) -> Rows:
-    """Bars are a vendor's cleaned ticks, so only repeats and gross misprints go."""
-    rows = drop(rows, ~(rows["close"] > 0) | (rows["open"] <= 0), "P2_zero_price", findings)
+    """Bars are a vendor's cleaned ticks, so only repeats and gross misprints go.
+
+    A bad close takes its bar with it. Any other bad cell is only set aside.
+    """
+    rows = drop(rows, ~(rows["close"] > 0), "P2_zero_price", findings)
     rows = drop(rows, np.diff(rows["time"], append=-1) == 0, "same_stamp", findings)
-    if not clean or len(rows["time"]) < 4:
+    for name in BESIDE_CLOSE:
+        rows = _missing_where(rows, name, rows[name] <= 0, "impossible", findings)
+    rows = _missing_where(rows, "volume", rows["volume"] < 0, "impossible", findings)
+    if not clean:
         return rows
-    ends = np.stack([np.where(np.isnan(rows["open"]), rows["close"], rows["open"]), rows["close"]])
-    gross = np.abs(np.log(ends / np.median(rows["close"]))) > np.log(_GROSS_MOVE)
-    if gross.any():
-        gross &= np.stack([outliers(each) for each in ends])
-    return drop(rows, gross.any(axis=0), "Q4_outlier", findings)
+    if len(close := rows["close"]) >= 4:
+        gross = np.abs(np.log(close / np.median(close))) > np.log(_GROSS_MOVE)
+        rows = drop(rows, gross & outliers(close) if gross.any() else gross, "Q4_outlier", findings)
+    for name, wild in wild_cells(rows).items() if len(close) else ():
+        rows = _missing_where(rows, name, wild, "wild", findings)
+    return rows
+
+
+def _missing_where(rows: Rows, name: str, bad: Bools | Ints, why: str, findings: Findings) -> Rows:
+    if not (count := len(rows[name][bad])):
+        return rows
+    findings.count(f"{why}_{name}_cell", count)
+    return rows | {name: set_aside(rows[name], bad)}
 
 
 def _merged(rows: Rows, medians: tuple[str, ...], rule: str, findings: Findings) -> Rows:

@@ -1,5 +1,6 @@
 """Walk through an asset's sessions, giving each day's cleaned bars, trades and quotes."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,7 +11,9 @@ import numpy as np
 from volflow.config.intraday import Cleaning
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings, listed
+from volflow.ingest.rows.days import BESIDE_CLOSE
 from volflow.ingest.store.manifest import Ingested
+from volflow.measures.intraday.activity import closed_but_traded, off_session
 from volflow.measures.intraday.cleaning import clean_bars, clean_quotes, clean_trades, drop
 from volflow.measures.intraday.sessions import SECOND, Session, sessions
 from volflow.measures.intraday.stream import Rows, Stream, take
@@ -18,7 +21,7 @@ from volflow.measures.intraday.stream import Rows, Stream, take
 _PRIORITY = ("trades", "bars", "quotes")
 _NO_CONTRACT = 0
 # The share of rows that a rule may drop without a warning, where that is not a half.
-_ALARMING = {"P1_outside_session": 0.9} | dict.fromkeys(
+_ALARMING = {"P1_outside_session": 0.9, "P1_in_break": 0.1} | dict.fromkeys(
     ("Q1_same_stamp", "T3_same_stamp", "other_contract"), 1.0
 )
 
@@ -26,6 +29,7 @@ _ALARMING = {"P1_outside_session": 0.9} | dict.fromkeys(
 @dataclass(frozen=True)
 class TradingDay:
     session: Session
+    """Its times, like those of the rows, are on a clock that stops in breaks."""
     rows: Mapping[str, Rows]
     """By kind of source, for those with rows left. Bars have `start`, and end at `time`."""
     contract: int
@@ -39,25 +43,34 @@ class TradingDays:
     def __init__(self, sources: Mapping[str, Ingested], settings: Cleaning) -> None:
         self._sources = {kind: sources[kind] for kind in _PRIORITY if kind in sources}
         self._settings = settings
-        self._streams = {kind: Stream(data) for kind, data in self._sources.items()}
+        self._streams = {kind: Stream(data, kind) for kind, data in self._sources.items()}
         self._findings: dict[str, Findings] = defaultdict(Findings)
+        self._sessions: list[Session] = []
+        self._bad_cells: dict[tuple[str, str], list[dt.date]] = defaultdict(list)
+        self._late_bars: list[dt.date] = []
         self.price_kind = next(iter(self._sources))
         """The source that prices come from."""
 
     def __iter__(self) -> Iterator[TradingDay]:
         first = min(data.first for data in self._sources.values())
         last = max(data.last for data in self._sources.values())
-        for session in sessions(self._settings, first, last):
+        self._sessions, measured = sessions(self._settings, first, last), 0
+        for session in self._sessions:
             raw = {kind: rows for kind in self._streams if (rows := self._read(kind, session))}
             if raw and (day := self._cleaned(session, raw)).rows:
+                measured += 1
                 yield day
+        if len(self._late_bars) <= measured / 2:
+            self._late_bars.clear()
         for kind, stream in self._streams.items():
             data = self._sources[kind]
+            stream.finish()
             if stream.unread == data.rows:
+                remedy = "Check the asset's hours, and the source's `timezone`."
                 raise VolflowError(
                     f"{data.source.path}: no row lies in a session. Its stamps run from "
-                    f"{data.first:%Y-%m-%d %H:%M} to {data.last:%Y-%m-%d %H:%M} UTC. Check the "
-                    "asset's hours, and the source's `timezone`."
+                    f"{data.first:%Y-%m-%d %H:%M} to {data.last:%Y-%m-%d %H:%M} UTC. "
+                    + next(self._against_hours(kind), remedy).removeprefix(f"{data.source.path}: ")
                 )
 
     def _read(self, kind: str, session: Session) -> Rows | None:
@@ -76,6 +89,8 @@ class TradingDays:
         start = rows["time"] - closing * length
         inside = start < session.close
         stream.unread += int(np.count_nonzero(~inside))
+        if not closing and not inside[-1] and start[0] == session.open + length:
+            self._late_bars.append(session.date)
         spans = {
             "start": np.maximum(start, session.open),
             "time": np.minimum(start + length, session.close),
@@ -90,6 +105,15 @@ class TradingDays:
             for kind in futures:
                 other = raw[kind]["contract"] != contract
                 raw[kind] = drop(raw[kind], other, "other_contract", findings[kind])
+        for kind in raw:
+            for start, end in session.breaks:
+                time = raw[kind]["time"]
+                # A bar may touch both ends of a break, but a tick at either end is a trade.
+                paused = (time > start) & (raw[kind].get("start", time) < end)
+                if "start" in raw[kind]:
+                    paused &= (raw[kind]["start"] >= start) & (time <= end)
+                raw[kind] = drop(raw[kind], paused, "P1_in_break", findings[kind])
+        before = {kind: dict(findings[kind].dropped) for kind in raw}
         rows = {}
         if "quotes" in raw:
             rows["quotes"] = clean_quotes(raw["quotes"], clean, findings["quotes"])
@@ -99,9 +123,30 @@ class TradingDays:
             )
         if "bars" in raw:
             rows["bars"] = clean_bars(raw["bars"], clean, findings["bars"])
-        return TradingDay(
-            session, {k: r for k, r in rows.items() if len(r["time"])}, contract, others
-        )
+        for kind, counts in before.items():
+            for rule, count in findings[kind].dropped.items():
+                if rule.endswith("_cell") and count > counts.get(rule, 0):
+                    self._bad_cells[kind, rule].append(session.date)
+        rows = {
+            kind: kept | {n: session.trading_time(kept[n]) for n in ("time", "start") if n in kept}
+            for kind, kept in rows.items()
+            if len(kept["time"])
+        }
+        return TradingDay(session.unbroken(), rows, contract, others)
+
+    def _against_hours(self, kind: str) -> Iterator[str]:
+        data, zone = self._sources[kind], self._settings.zone or "UTC"
+        facts = self._streams[kind].activity, self._sessions, data, zone
+        if kind == "bars" and self._late_bars:
+            yield (
+                f"{data.source.path}: the bars of {listed(self._late_bars, 3)} begin one bar after "
+                "the open and end one after the close, so the last is lost. If each stamp marks "
+                "the end of its bar, set `stamp: close` on the source. Else check its `timezone`."
+            )
+        elif self._sessions[0].stated and not self._sessions[0].continuous:
+            yield from off_session(*facts)
+        if self._settings.calendar:
+            yield from closed_but_traded(*facts)
 
     def notes(self) -> dict[str, Any]:
         dropped, warnings = [], []
@@ -113,14 +158,27 @@ class TradingDays:
                 f"{data.source.path}: rule {rule} dropped {count / data.rows:.0%} of the rows. "
                 "Check the source's `timezone` and `columns`, and the asset's hours."
                 for rule, count in counts.items()
-                if count > data.rows * _ALARMING.get(rule, 0.5)
+                if count > data.rows * _ALARMING.get(rule, 0.5) and not rule.endswith("_cell")
             ]
+            warnings += self._against_hours(kind)
             if len(stream.exchanges) > 1:
                 names = sorted(stream.exchanges)
                 warnings.append(
                     f"{data.source.path} mixes exchanges ({listed(names)}), which adds noise. To "
                     "keep one, give the source a `filter` on its exchange column."
                 )
+        for (kind, rule), dates in self._bad_cells.items():
+            why, name, _ = rule.split("_")
+            fault, remedy = "at or below zero" if name in BESIDE_CLOSE else "negative", ""
+            if why == "wild":
+                fault, remedy = (
+                    "far from the closes",
+                    ", or to keep it set `clean: false` on the asset",
+                )
+            warnings.append(
+                f"{self._sources[kind].source.path}: `{name}` is {fault} in rows of "
+                f"{listed(dates)}, and is taken as missing there. Correct the file{remedy}."
+            )
         return {"dropped": dropped, "warnings": warnings}
 
 

@@ -171,6 +171,6 @@ class _Measurer:
         known = {s: [v for v in values if v >= 0] for s, values in self._signature.items()}
         return {
             "signature": [(s, statistics.fmean(values)) for s, values in known.items() if values],
-            "pattern": (weighted.sums / max(weighted.days, 1)).tolist(),
+            "pattern": weighted.pattern.tolist(),
             "pattern_seconds": seconds_of(step),
         }

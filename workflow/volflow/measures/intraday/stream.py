@@ -7,13 +7,21 @@ import polars as pl
 from numpy.typing import NDArray
 
 from volflow.arrays import Bools, Ints
-from volflow.ingest.store.manifest import Ingested
+from volflow.ingest.store.manifest import Ingested, Part
+from volflow.measures.intraday.activity import Activity
 from volflow.measures.intraday.sessions import microseconds
 
 Rows = dict[str, NDArray[Any]]
 """Columns of equal length, in order of `time`."""
 
-_IRREGULAR = "[A-DGHJ-Z]"  # TAQ sale conditions but E, F and I (automatic, sweep, odd lot)
+_IRREGULAR = {
+    # TAQ's sale conditions but E, F and I (automatic, sweep, odd lot), and of its digits those that
+    # are no market price: derivatively priced, qualified contingent, and the corrected close.
+    "trades": r"[A-DGHJ-Z]|(^|[^\d,.])[479]($|[^\d,])",
+    # Its quote conditions but those that are firm on both sides (regular, opening or slow), and the
+    # abnormal modes of its older, monthly files.
+    "quotes": r"^([C-GI-NPQS-VXZ]|4|7|9|11|13|14|15|19|20|27|28)$",
+}
 
 
 def take(rows: Rows, which: Bools | Ints | slice) -> Rows:
@@ -23,10 +31,11 @@ def take(rows: Rows, which: Bools | Ints | slice) -> Rows:
 class Stream:
     """`between` must be called with rising times."""
 
-    def __init__(self, data: Ingested) -> None:
+    def __init__(self, data: Ingested, kind: str) -> None:
         self._waiting = sorted(enumerate(data.parts), key=lambda each: each[1].first, reverse=True)
         self._loaded: dict[int, Rows] = {}
-        self._columns = data.columns
+        self._columns, self._kind, self._stamp = data.columns, kind, data.stamp
+        self.activity = Activity()
         self.unread = data.rows
         self.exchanges: set[str] = set()
 
@@ -35,7 +44,7 @@ class Stream:
         self._loaded = {i: rows for i, rows in self._loaded.items() if rows["time"][-1] >= first}
         while self._waiting and microseconds(self._waiting[-1][1].first) <= last:
             index, part = self._waiting.pop()
-            self._loaded[index] = self._as_arrays(pl.read_parquet(part.path, glob=False))
+            self._loaded[index] = self._load(part)
         pieces = []
         for _, rows in sorted(self._loaded.items()):
             start, stop = np.searchsorted(rows["time"], [first, last + 1])
@@ -45,6 +54,17 @@ class Stream:
         if len(pieces) < 2:
             return pieces[0] if pieces else None
         return _in_order({name: np.concatenate([p[name] for p in pieces]) for name in pieces[0]})
+
+    def finish(self) -> None:
+        """Count the activity of the parts that lie beyond the last session."""
+        while self._waiting:
+            self._load(self._waiting.pop()[1])
+
+    def _load(self, part: Part) -> Rows:
+        rows = self._as_arrays(pl.read_parquet(part.path, glob=False))
+        time = rows["time"] - 1 if self._stamp == "close" else rows["time"]
+        self.activity.add(time, rows.get("volume"))
+        return rows
 
     def _as_arrays(self, table: pl.DataFrame) -> Rows:
         table = table.with_columns(
@@ -56,7 +76,7 @@ class Stream:
             "time": pl.col("time").cast(pl.Int64),
             "condition": pl.col("condition")
             .cast(pl.String)
-            .str.contains(_IRREGULAR)
+            .str.contains(_IRREGULAR.get(self._kind, ""))
             .fill_null(False),
             "correction": pl.col("correction").cast(pl.Float64).fill_null(0) != 0,
             "suspicious": pl.col("suspicious").cast(pl.Boolean).fill_null(False),

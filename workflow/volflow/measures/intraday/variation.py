@@ -63,33 +63,48 @@ class WeightedRv:
 
         sum over j of r(j)^2 / ((1 - lambda) n k(j))
 
-    k(j) is interval j's share of the sessions' squared returns, and lambda the overnight share of
-    the whole, so the result is a close-to-close variance. Both come from earlier days only.
+    k(j) is interval j's share of the squared returns of the sessions that had it, and lambda the
+    overnight share of the whole, so the result is a close-to-close variance. Both come from earlier
+    days only. An interval that few days have had, as when the hours grow, gets an even share.
     """
 
     _FEWEST_DAYS = 20
     _LEAST_SHARE = 0.05  # of an even share: a dormant interval must not dominate when it wakes
 
     def __init__(self) -> None:
-        self.sums = np.zeros(0)
-        """Of squared returns, by interval since the open."""
-        self.days = 0
+        # By interval since the open: its squared returns, the RV of its days, and their number.
+        self._totals = np.zeros((3, 0))
+        self._days = 0
         self._overnight = 0.0
+
+    @property
+    def pattern(self) -> Floats:
+        """The mean squared return of each interval."""
+        means: Floats = self._totals[0] / np.maximum(self._totals[2], 1)
+        return means
 
     def measure(self, first: int, returns: Floats) -> float:
         """`first` is the interval of the day's first return."""
-        if self.days < self._FEWEST_DAYS:
+        if self._days < self._FEWEST_DAYS:
             return math.nan
-        usual = self._covering(first + len(returns))[first : first + len(returns)]
-        total, n = self.sums.sum(), np.count_nonzero(self.sums)
-        share = np.where(usual > 0, np.maximum(n * usual / total, self._LEAST_SHARE), 1.0)
-        return float((1 + self._overnight / total) * (returns**2 / share).sum())
+        own, whole, days = self._covering(first + len(returns))
+        known = (days >= self._FEWEST_DAYS) & (own > 0)
+        shares = np.ones(len(own))
+        if known.any():
+            usual = own[known] / whole[known]
+            shares[known] = np.maximum(usual / usual.mean(), self._LEAST_SHARE)
+        weighted = (returns**2 / shares[first : first + len(returns)]).sum()
+        return float((1 + self._overnight / own.sum()) * weighted)
 
     def learn(self, first: int, returns: Floats, overnight: float) -> None:
-        self.sums = self._covering(first + len(returns))
-        self.sums[first : first + len(returns)] += returns**2
+        self._totals = self._covering(first + len(returns))
+        own, whole, days = self._totals[:, first : first + len(returns)]
+        own += returns**2
+        whole += returns @ returns
+        days += 1
         self._overnight += 0.0 if math.isnan(overnight) else overnight**2
-        self.days += 1
+        self._days += 1
 
     def _covering(self, intervals: int) -> Floats:
-        return np.pad(self.sums, (0, max(0, intervals - len(self.sums))))
+        more = intervals - self._totals.shape[1]
+        return np.pad(self._totals, ((0, 0), (0, more))) if more > 0 else self._totals
