@@ -57,7 +57,7 @@ class StudyResults:
         self.results = results
         self.name = name
         self._about = storage.read_notes(results.study(name, "scored.parquet"))
-        self._about.setdefault("comparisons", self._about.get("heats"))  # its first name
+        self._about.setdefault("comparisons", self._about.get("races"))  # its first name
         self._tables: dict[str, pl.DataFrame] = {}
         self._standings: dict[str, pl.DataFrame] = {}
         self._read = lru_cache(maxsize=256)(storage.read_parquet)
