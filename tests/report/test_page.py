@@ -1,11 +1,15 @@
+import io
 import re
 import shutil
 import subprocess
 
+import numpy as np
 import polars as pl
 import pytest
+from PIL import Image
 
 from volflow.report.blocks import Caution, Plot, Section, Table, Text
+from volflow.report.figures import drawn
 from volflow.report.latex import latex
 from volflow.report.page import write_page
 from volflow.report.tables import number
@@ -42,6 +46,28 @@ def test_figures_and_tables_come_in_both_formats(folder):
     assert r"\input" not in text
     assert r"50\% \&" in text
     assert r"\textbf{$-$0.5000}" in text
+
+
+def lines(label, panels):
+    def draw(figure):
+        for axes in figure.subplots(panels, squeeze=False)[:, 0]:
+            axes.plot(1e5 * np.arange(9))
+            axes.set(xlabel=label, ylabel=label)
+
+    return Plot("p", "Title", "", draw)
+
+
+def test_workers_draw_what_one_process_does(monkeypatch):
+    plots = [lines("a", 1), lines("b", 2), lines("\N{GREEK SMALL LETTER SIGMA}", 1)]
+    monkeypatch.setenv("POLARS_MAX_THREADS", "1")
+    alone = list(drawn(plots))
+    monkeypatch.setenv("POLARS_MAX_THREADS", "2")
+    assert list(drawn(plots)) == alone
+    for png, pdf in alone:
+        assert b"/FontFile2" in pdf  # an embedded TrueType font
+        assert b"LastResort" not in pdf  # where matplotlib finds a missing letter
+        pixels = np.asarray(Image.open(io.BytesIO(png)))
+        assert pixels[[0, -1]].min() == pixels[:, [0, -1]].min() == 255  # nothing is cut off
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

@@ -19,15 +19,22 @@ SETTINGS: dict[str, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.xmargin": 0.01,
     "axes.formatter.useoffset": False,
+    "xtick.bottom": False,  # the grid marks them
+    "ytick.left": False,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
     "grid.color": "#e6e8eb",
     "grid.linewidth": 0.6,
     "lines.linewidth": 0.9,
+    "path.simplify_threshold": 0.25,  # of a pixel, or of a point in a PDF
+    "pdf.compression": 2,
     "legend.frameon": False,
     "date.converter": "concise",
     "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
@@ -48,7 +55,12 @@ def legend(figure: Figure, axes: Axes) -> None:
     """Put the legend of `axes` under the figure, where it covers no data."""
     handles, labels = axes.get_legend_handles_labels()
     drawn = figure.legend(
-        handles, labels, loc="outside lower center", handlelength=3.2, ncols=_columns(labels)
+        handles,
+        labels,
+        loc="lower center",
+        borderaxespad=0,
+        handlelength=3.2,
+        ncols=_columns(labels),
     )
     for sample in drawn.get_lines():
         sample.set_linewidth(1.5)
