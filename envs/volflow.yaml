@@ -5,6 +5,7 @@ dependencies:
   - pip
   - pip:
       - arch==9.0.0
+      - backports-zstd==1.9.0; python_version < "3.14"
       - exchange-calendars==4.13.4
       - fastexcel==0.21.0
       - jax==0.10.2
@@ -15,7 +16,9 @@ dependencies:
       - pillow==13.0.0
       - polars==2.2.0
       - pydantic==2.14.4
+      - pyreadstat==1.3.8
       - pyyaml==6.0.5
+      - rdata==1.1.0
       - scipy==1.17.1
       - snakemake==9.27.1
       - tqdm==4.70.2

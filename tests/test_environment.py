@@ -11,10 +11,11 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+RUNNING = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["formats"]
 
 
 def pins(lines):
-    pairs = (line.split("==") for line in lines if not line.startswith("#"))
+    pairs = (line.partition(";")[0].split("==") for line in lines if not line.startswith("#"))
     return {canonicalize_name(name): version for name, version in pairs}
 
 
@@ -22,7 +23,7 @@ def test_pins_satisfy_pyproject():
     running = pins((ROOT / "envs/requirements.txt").read_text().splitlines())
     developing = running | pins((ROOT / "envs/requirements-dev.txt").read_text().splitlines())
     for wanted, pinned in (
-        (PROJECT["dependencies"], running),
+        (RUNNING, running),
         (PROJECT["optional-dependencies"]["dev"], developing),
         (PROJECT["optional-dependencies"]["slurm"], developing),
     ):
@@ -34,7 +35,7 @@ def test_conda_environment_holds_the_pinned_dependencies():
     python, _, pip = yaml.safe_load((ROOT / "envs/volflow.yaml").read_text())["dependencies"]
     assert python == f"python {PROJECT['requires-python']}"
     running = pins((ROOT / "envs/requirements.txt").read_text().splitlines())
-    names = [canonicalize_name(Requirement(each).name) for each in PROJECT["dependencies"]]
+    names = [canonicalize_name(Requirement(each).name) for each in RUNNING]
     assert pins(pip["pip"]) == {name: running[name] for name in names}
 
 

@@ -1,157 +1,81 @@
-"""Any supported file as tables of cells: text, Parquet or a workbook, packed or not."""
+"""Any supported file as tables of cells. Its format is told by its first bytes, not by its name."""
 
-import io
-import zipfile
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Iterator
 from pathlib import Path
-
-import polars as pl
 
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
-from volflow.ingest.findings import listed
 from volflow.ingest.table.delimited import open_delimited
-from volflow.ingest.table.structure import Structure, Table, classify, find_structure
-from volflow.ingest.unpack.containers import FREE_BYTES, MAX_RATIO, Member, damaged, members
-from volflow.ingest.unpack.text import detect_encoding
+from volflow.ingest.table.structure import Table
+from volflow.ingest.unpack.containers import Member, members
+from volflow.ingest.unpack.text import decoded_start, detect_encoding
 
-_CHUNK_ROWS = 500_000
-_SAMPLE_ROWS = 2000
+_SIGNATURES = {
+    "workbook": rb"PK\x03\x04|PK\x05\x06|\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1",
+    "Feather": rb"ARROW1",
+    "Arrow stream": rb"\xff\xff\xff\xff..\0\0",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0",
+    "SAS": rb"\0{12}\xc2\xea\x81\x60\xb3\x14\x11\xcf",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB(RARY|V8)",
+    "R": rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n",
+}
+_EXPORT = "Export it as CSV or Parquet."
+_REFUSED = {
+    rb"\x80[\x02-\x05]|\(dp\d|\(lp\d|c[\w.]+\n\w+\n[(pq]": (
+        "a Python pickle. Opening one can run any code, so it is never opened. If you trust it, "
+        "load it yourself and save the table with `to_parquet`."
+    ),
+    rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18|.{257}ustar(\0|  \0)": (
+        "a 7z, rar, lz4 or tar archive. Unpack it first."
+    ),
+    rb"FEA1": "in Feather's first version, of before 2020. Save it again with Arrow.",
+    rb"(\*\*COMPRESSED\*\* ){2}": "a SAS CPORT file, which only SAS reads. Save it as sas7bdat.",
+    rb"\x89HDF\r\n": f"an HDF5 file. {_EXPORT}",
+    rb"MATLAB \d\.\d MAT-file": f"a MATLAB file. {_EXPORT}",
+    rb"\$FL[23]@": f"an SPSS file. {_EXPORT}",
+    rb"SQLite format 3\0|.{8}DUCK.\0": f"a database. {_EXPORT}",
+    rb"\x93NUMPY": f"a NumPy array. {_EXPORT}",
+    rb"DBN[\x01-\x09]": f"in Databento's own encoding. {_EXPORT}",
+}
+_JSON = r"""\ufeff?\s*(\{\s*["}]|\[\s*["{\[\]])"""
 
 
 def open_tables(path: Path, source: Source) -> Iterator[Table]:
     for member in members(path):
-        magic = member.head(8)
-        workbook = magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-        if source.sheet is not None and not workbook:
-            raise VolflowError(f"{member.label} is not a workbook. Remove the `sheet` hint.")
-        if workbook:
-            yield _open_workbook(member, source.sheet)
-        elif magic.startswith(b"PAR1"):
-            yield _open_parquet(member)
-        else:
-            yield open_delimited(member, source.encoding or detect_encoding(member.head(1 << 18)))
+        yield _open(member, source)
 
 
-def _open_parquet(member: Member) -> Table:
-    try:
-        scan = pl.scan_parquet(member.content() if member.packed else member.archive, glob=False)
-        schema = scan.collect_schema()
-        names = [name for name, dtype in schema.items() if not dtype.is_nested()]
-        scan = scan.select(
-            _readable(pl.nth(schema.names().index(name)), schema[name]).alias(str(column))
-            for column, name in enumerate(names)
-        )
-        sample = scan.head(_SAMPLE_ROWS).collect()
-        rows = scan.select(pl.len()).collect().item()
-    except (pl.exceptions.PolarsError, OSError) as error:
-        raise damaged(member.label, error) from None
-    if not rows:
-        raise VolflowError(f"{member.label} is empty. Export it again, or leave it out.")
+def _open(member: Member, source: Source) -> Table:
+    """Each format's module is imported here, when a file needs it."""
+    start = member.head[:512]
+    form = next((name for name, mark in _SIGNATURES.items() if re.match(mark, start, re.S)), None)
+    if form == "workbook":
+        from volflow.ingest.table.workbook import open_workbook
 
-    def chunks(columns: Sequence[int], numeric: Collection[int]) -> Iterator[pl.DataFrame]:
-        for start in range(0, rows, _CHUNK_ROWS):
-            try:
-                chunk = scan.slice(start, _CHUNK_ROWS).select(map(str, columns)).collect()
-            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-                raise damaged(member.label, error) from None
-            yield chunk.with_columns(line=pl.int_range(start + 1, start + 1 + pl.len()))
+        return open_workbook(member, source.sheet)
+    if form == "R":
+        from volflow.ingest.table.r import open_r
 
-    shape = "".join(_kind_of(sample[name]) for name in sample.columns)
-    structure = Structure(0, shape, names, [names])
-    return Table(member.label, member.name, "Parquet", structure, sample, chunks)
+        return open_r(member, source)
+    if form is None:
+        for mark, what in _REFUSED.items():
+            if re.match(mark, start, re.S):
+                raise VolflowError(f"{member.label} is {what}")
+        encoding = source.encoding or detect_encoding(member.head)
+        if re.match(_JSON, decoded_start(member, encoding)):
+            from volflow.ingest.table.json_text import open_json
 
+            return open_json(member, encoding, source.sheet)
+    if source.sheet is not None:
+        raise VolflowError(f"{member.label} is not a workbook. Remove the `sheet` hint.")
+    if form is None:
+        return open_delimited(member, encoding)
+    if form.startswith(("Stata", "SAS")):
+        from volflow.ingest.table.stata_sas import open_stata_or_sas
 
-def _readable(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
-    if dtype == pl.Time:
-        return column.dt.to_string("%H:%M:%S%.6f")
-    if dtype.is_numeric() or isinstance(dtype, pl.Datetime | pl.Date):
-        return column
-    return pl.lit(None, pl.String) if dtype in (pl.Binary, pl.Duration) else column.cast(pl.String)
+        return open_stata_or_sas(member, form, source)
+    from volflow.ingest.table.arrow import open_arrow
 
-
-def _kind_of(cells: pl.Series) -> str:
-    if cells.dtype != pl.String:
-        return "N" if cells.dtype.is_numeric() else "D"
-    kinds = (classify(cell) for cell in cells.drop_nulls().head(50))
-    return next((kind for kind in kinds if kind != "E"), "E")
-
-
-def _open_workbook(member: Member, wanted: str | int | None) -> Table:
-    import fastexcel
-
-    content = member.content()
-    try:
-        if member.packed and content.startswith(b"PK"):
-            inner = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            if sum(entry.file_size for entry in inner) > max(FREE_BYTES, MAX_RATIO * len(content)):
-                raise VolflowError(f"{member.label} unpacks past the limit. Unpack it yourself.")
-        book = fastexcel.read_excel(content)
-        sheets = _sheets(book.sheet_names, wanted, member.label)
-        for position, sheet in enumerate(sheets):
-            words = book.load_sheet(
-                sheet, header_row=None, skip_rows=0, dtypes="string"
-            ).to_polars()
-            rows = [[cell or "" for cell in row] for row in words.head(200).rows()]
-            structure = find_structure(rows)
-            if structure and (len(sheets) == 1 or _is_dated(structure)):
-                floats = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float")
-                cells = _cells(words, floats.to_polars(), structure.start)
-                others = sheets[position + 1 :]
-                break
-        else:
-            raise VolflowError(
-                f"{member.label} has no rows of dates and numbers on the sheet "
-                f"{listed(map(repr, sheets))}. Name the right one with the `sheet` hint."
-            )
-    except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
-        raise damaged(member.label, error) from None
-    except BaseException as error:  # the workbook parser panics on some damaged files
-        if type(error).__name__ != "PanicException":
-            raise
-        raise damaged(member.label, error) from None
-
-    def chunks(columns: Sequence[int], numeric: Collection[int]) -> Iterator[pl.DataFrame]:
-        yield cells.select(*map(str, columns), "line")
-
-    remark = (
-        f"{member.label}: read the sheet {sheet!r}. To read {listed(map(repr, others))} instead, "
-        "or to silence this, set the `sheet` hint."
-    )
-    label, storage = f"{member.label} (sheet {sheet})", f"workbook, sheet {sheet!r}"
-    remarks = (remark,) if others else ()
-    return Table(label, member.name, storage, structure, cells.head(_SAMPLE_ROWS), chunks, remarks)
-
-
-def _sheets(names: list[str], wanted: str | int | None, label: str) -> list[str]:
-    if wanted is None:
-        return names
-    for position, name in enumerate(names):
-        if name.strip().lower() == str(wanted).strip().lower() or position == wanted:
-            return [name]
-    raise VolflowError(f"{label} has no sheet {wanted!r}. Set `sheet` to one of {names}.")
-
-
-def _is_dated(structure: Structure) -> bool:
-    """Whether a sheet holds series, unlike a list of contents, which starts with text."""
-    shape = structure.shape.replace("E", "")
-    return "N" in shape and (
-        shape[0] != "T" or shape[1:2] == "D" or "strike" in str(structure.names).lower()
-    )
-
-
-def _cells(words: pl.DataFrame, floats: pl.DataFrame, start: int) -> pl.DataFrame:
-    """Take numbers from `floats`, since the text of a number cell is rounded to nine decimals.
-
-    A column of nothing but number cells stays numeric, so no decimal mark is looked for in it.
-    """
-    columns = []
-    for position in range(words.width):
-        text, value = words.to_series(position)[start:], floats.to_series(position)[start:]
-        exact = text.cast(pl.Float64, strict=False).is_not_null() & value.is_not_null()
-        if exact.sum() == text.count() and (value != value.round()).any():
-            columns.append(value.alias(str(position)))
-        else:
-            spelled = value.cast(pl.String).str.strip_suffix(".0")
-            columns.append(spelled.zip_with(exact, text).alias(str(position)))
-    return pl.DataFrame(columns).with_columns(line=pl.int_range(start + 1, start + 1 + pl.len()))
+    return open_arrow(member, form)

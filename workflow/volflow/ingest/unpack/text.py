@@ -25,9 +25,10 @@ def detect_encoding(head: bytes) -> str:
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
-    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if 0.9 * len(head) / 2 < high_bytes.count(0) and head.count(0) < 0.6 * len(head):
-            return name
+    if b"\0" in head:
+        for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+            if 0.9 * len(head) / 2 < high_bytes.count(0) and head.count(0) < 0.6 * len(head):
+                return name
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -40,11 +41,22 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def decoded_start(member: Member, encoding: str) -> str:
+    try:
+        return member.head[:512].decode(encoding, "replace")
+    except UnicodeError:
+        raise _not_in(encoding, member) from None
+
+
+def _not_in(encoding: str, member: Member) -> VolflowError:
+    return VolflowError(f"{member.label} is not {encoding}. Correct `encoding`.")
+
+
 def blocks(member: Member, encoding: str, size: int) -> Iterator[bytes]:
     """Yield about `size` bytes at a time, each ending in a newline unless the file does not."""
     rest = b""
     lone_returns = None
-    for piece in _utf8(member, encoding, size):
+    for piece in as_utf8(member, encoding, size):
         if lone_returns is None:
             piece = piece.removeprefix(codecs.BOM_UTF8)
             lone_returns = b"\r" in piece[:-1] and b"\n" not in piece
@@ -69,7 +81,7 @@ def blocks(member: Member, encoding: str, size: int) -> Iterator[bytes]:
         yield rest
 
 
-def _utf8(member: Member, encoding: str, size: int) -> Iterator[bytes]:
+def as_utf8(member: Member, encoding: str, size: int) -> Iterator[bytes]:
     if codecs.lookup(encoding).name == "utf-8":
         yield from member.pieces(size)
         return
@@ -78,7 +90,7 @@ def _utf8(member: Member, encoding: str, size: int) -> Iterator[bytes]:
         try:
             yield decoder.decode(piece).encode()
         except UnicodeError:
-            raise VolflowError(f"{member.label} is not {encoding}. Correct `encoding`.") from None
+            raise _not_in(encoding, member) from None
 
 
 def _has_long_line(block: bytes) -> bool:
