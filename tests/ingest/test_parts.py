@@ -40,7 +40,7 @@ def test_only_new_and_changed_files_are_parsed(run, tmp_path):
     data, parsed = run()
     assert (parsed, prices(data)) == (["a"], [13, 41, 15])
     assert data.files[1].sha256 == hashlib.sha256((tmp_path / "a.csv").read_bytes()).hexdigest()
-    assert len(list((tmp_path / "parts").iterdir())) == 3
+    assert len(list((tmp_path / "parts").glob("*.json"))) == 3
 
 
 def test_other_hints_or_code_parse_again(run):

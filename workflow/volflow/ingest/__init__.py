@@ -4,7 +4,7 @@
     table     lines or sheets to a grid of named cells
     columns   which column plays which role, and how it writes its stamps
     rows      cells to tidy rows: our names, real dates and numbers
-    store     tidy rows to Parquet parts, so that a file is parsed once
+    store     tidy rows to stored parts, so that a file is parsed once, and parts to members
 
 `spelling` knows how numbers, dates and column names are written, and serves every step.
 """

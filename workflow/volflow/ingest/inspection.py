@@ -1,7 +1,6 @@
 """What `volflow inspect` prints: how a file is understood, and the config lines for it."""
 
 import glob
-import json
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,12 +12,13 @@ import polars as pl
 from volflow.config.daily import DailyRules
 from volflow.config.sources import INTRADAY_KINDS, PRICES, Kind, Source
 from volflow.errors import VolflowError
-from volflow.ingest.ambiguity import NeedsHint
+from volflow.ingest.ambiguity import NeedsHint, as_yaml
 from volflow.ingest.findings import Findings, listed
 from volflow.ingest.rows import daily_warnings
 from volflow.ingest.rows.days import clean_days, one_per_day
 from volflow.ingest.rows.kinds import guess_kind
-from volflow.ingest.rows.reader import Reading, understand
+from volflow.ingest.rows.reader import understand
+from volflow.ingest.rows.reading import Reading
 from volflow.ingest.rows.tidy import stamp_zone
 from volflow.ingest.store.manifest import Ingested
 from volflow.ingest.store.parts import ingest
@@ -72,7 +72,7 @@ def _ingest_guessing(kind: Kind, advice: _Advice, folder: Path) -> Ingested:
         try:
             return ingest(kind, advice.source, None, folder)
         except NeedsHint as problem:
-            if advice.guessed & problem.example.keys():
+            if not problem.example or advice.guessed & problem.example.keys():
                 raise
             advice.hints |= problem.example
             advice.guessed |= problem.example.keys()
@@ -84,7 +84,7 @@ def _layout(reading: Reading, files: int) -> list[tuple[str, str]]:
     form = [table.storage, "with a header" if structure.names else "with no header"]
     form += [f"data from row {structure.start + 1}"] if structure.start > 1 else []
     form += ["decimal comma"] if reading.decimal == "," else []
-    form += ["newest row first"] if reading.newest_first() else []
+    form += ["newest row first"] if reading.newest_first else []
     facts = [
         ("File", table.label + (f" and {files - 1:,} more" if files > 1 else "")),
         ("Kind", reading.kind),
@@ -119,8 +119,8 @@ def _intraday(data: Ingested, reading: Reading, advice: _Advice) -> list[tuple[s
         "Set the asset's `timezone` and `session`, or its `calendar`, to those of the market. "
         "They decide which day each row belongs to."
     )
-    minutes = data.scan().select(pl.col("time").dt.truncate("1m").unique())
-    times = minutes.collect(engine="streaming")["time"].sort()
+    minutes = (part.read()["time"].dt.truncate("1m").unique() for part in data.parts)
+    times = pl.concat(minutes).unique().sort()
     span = f"{data.first:%Y-%m-%d %H:%M:%S} to {data.last:%Y-%m-%d %H:%M:%S}{' UTC' * known}"
     facts = [
         ("Clock", clock),
@@ -178,26 +178,14 @@ def _longest_gap(stamps: pl.Series) -> list[tuple[str, str]]:
     return [("Gaps", f"the longest is from {start} to {end}")]
 
 
-def _yaml(value: Any) -> str:
-    """JSON is YAML, so it keeps any name or path as text."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_yaml(each)}" for key, each in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_yaml, value))}]"
-    if not isinstance(value, str):
-        return "null" if value is None else str(value)
-    word = re.fullmatch(r"(?!(yes|no|on|off|true|false|null)$)[a-z][\w./-]*", value, re.I | re.A)
-    return value if word else json.dumps(value, ensure_ascii=not value.isprintable())
-
-
 def _config(path: Path, kind: Kind, advice: _Advice) -> list[str]:
     stem = path.parent.name if glob.has_magic(path.name) and not path.exists() else path.name
     words = re.findall(r"[a-z0-9]+", re.sub(r"(\.[a-z][a-z0-9]{1,6}){1,2}$", "", stem.lower()))
-    name = _yaml("_".join(words)[:32].strip("_") or "asset")
+    name = as_yaml("_".join(words)[:32].strip("_") or "asset")
 
     def entries(settings: dict[str, Any], depth: int) -> list[str]:
         return [
-            f"{'  ' * depth}{key}: {_yaml(value)}"
+            f"{'  ' * depth}{key}: {as_yaml(value)}"
             + ("  # a guess: check it" if key in advice.guessed else "")
             for key, value in settings.items()
         ]
@@ -207,7 +195,7 @@ def _config(path: Path, kind: Kind, advice: _Advice) -> list[str]:
     else:
         head, depth = ["assets:", f"  {name}:", f"    {kind}:"], 3
     if len(advice.hints) == 1:
-        head[-1] += f" {_yaml(str(path))}"
+        head[-1] += f" {as_yaml(str(path))}"
     else:
         head += entries(advice.hints, depth)
     return head + entries(advice.asset, 2)

@@ -8,13 +8,13 @@ from volflow.config.sources import PRICES, REALISED, ROLES, SHARED_ROLES, Kind, 
 from volflow.config.vendors import VENDORS, Vendor
 from volflow.errors import VolflowError, suggest
 from volflow.ingest.ambiguity import NeedsHint
+from volflow.ingest.columns.blocks import are_returns, is_counter, own_dates
+from volflow.ingest.columns.names import STAMP_ROLES, by_name, is_numeric
 from volflow.ingest.columns.stamps import count_form
 from volflow.ingest.findings import listed
-from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain, spellings
+from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain
 from volflow.ingest.table.structure import Table, classify
 
-TEXT_ROLES = ("symbol", "exchange", "condition", "contract", "suspicious", "type")
-STAMP_ROLES = ("date", "time", "year", "month", "day", "expiry")
 _MAIN: dict[Kind, tuple[str, ...]] = {
     "daily": ("close",),
     "bars": ("close",),
@@ -64,16 +64,28 @@ def locate(table: Table, place: str | int, hint: str, *, number: bool = False) -
     raise VolflowError(f"{table.label} has no column {place!r}, which `{hint}` names. {remedy}")
 
 
-def assign_roles(table: Table, kind: Kind, source: Source, vendor: Vendor | None) -> dict[str, int]:
+def assign_roles(
+    table: Table,
+    kind: Kind,
+    source: Source,
+    vendor: Vendor | None,
+    block: dict[str, int] | None = None,
+) -> dict[str, int]:
+    """`block` holds the columns of one instrument of a wide table."""
     hinted = source.hinted_columns(kind)
     roles = {
-        role: locate(table, place, f"columns.{role}", number=_is_numeric(role))
+        role: locate(table, place, f"columns.{role}", number=is_numeric(role))
         for role, place in hinted.items()
-        if place is not None
+        if place is not None and not (block is not None and is_numeric(role))
     }
     found = _by_layout(table, kind, vendor) if vendor and vendor.columns else {}
     by_layout = bool(found)
     found = found or by_name(table, kind)
+    if block is not None:
+        own = set(block.values())
+        found = {r: at for r, at in found.items() if r in STAMP_ROLES and at not in own}
+        found = {r: at for r, at in found.items() if r != "day" or "month" in found}
+        roles |= {role: at for role, at in block.items() if hinted.get(role, at) is not None}
     if kind == "daily" and "close" in roles:
         if roles["close"] == found.get("adjusted_close") and "close" in found:
             roles["adjusted_close"], roles["close"] = roles["close"], found["close"]
@@ -86,13 +98,11 @@ def assign_roles(table: Table, kind: Kind, source: Source, vendor: Vendor | None
         roles.pop("return", None)  # its units and kind are unknown, and prices leave no doubt
     _settle_dates(table, roles, hinted)
     _settle_values(table, kind, roles, hinted)
+    if "date" in roles and "date" not in hinted:
+        _pair_dates(table, roles, _MAIN[kind][0])
     if by_layout and not source.format and not hinted:
         _check_bar_order(table, roles)
     return roles
-
-
-def _is_numeric(role: str) -> bool:
-    return role not in TEXT_ROLES + STAMP_ROLES
 
 
 def _by_layout(table: Table, kind: Kind, vendor: Vendor) -> dict[str, int]:
@@ -100,34 +110,6 @@ def _by_layout(table: Table, kind: Kind, vendor: Vendor) -> dict[str, int]:
     if kind == "series":
         names = ["value" if name == "close" else name for name in names]
     return {name: at for at, name in enumerate(names) if name in SHARED_ROLES + ROLES[kind]}
-
-
-def by_name(table: Table, kind: Kind) -> dict[str, int]:
-    """Match the header against the vocabulary. A number's name that comes twice is left out."""
-    shape = table.structure.shape
-    spelled = [spellings(name) for name in table.structure.names]
-    roles: dict[str, int] = {}
-    for role in (*SHARED_ROLES, *ROLES[kind]):
-        fits = "NE" if _is_numeric(role) else "DNCE" if role in STAMP_ROLES else "TNE"
-        levels = range(3 if role in (*PRICES, "adjusted_close", "volume", "value") else 2)
-        for level, name in ((level, name) for level in levels for name in NAMES[role]):
-            found = [
-                column
-                for column, forms in enumerate(spelled)
-                if forms[level] == name and column not in roles.values()
-                if shape[column] in fits or (level == 0 and shape[column] == "T" and len(name) > 3)
-            ]
-            if len(found) == 2 and kind == "options" and role in ("bid", "ask", "price"):
-                roles[f"call_{role}"], roles[f"put_{role}"] = found
-            elif found and (len(found) == 1 or not _is_numeric(role)):
-                roles[role] = found[0]
-            if found:
-                break
-    if kind == "daily":
-        for column, name in enumerate(table.structure.names):
-            if name != measure_of(name) in REALISED and column not in roles.values():
-                roles[name] = column
-    return roles
 
 
 def _first_cell(table: Table, column: int) -> str:
@@ -162,15 +144,23 @@ def _settle_dates(table: Table, roles: dict[str, int], hinted: dict[str, int | s
         if not dated and not counted:
             return
         roles["date"] = (dated or counted)[0]
-    # Where blocks of dates and values stand side by side, take the dates of the chosen block.
-    chosen = min(
-        (at for role, at in roles.items() if role in hinted and _is_numeric(role)), default=0
-    )
-    twins = [c for c in dated if c < chosen and table.name(c) == table.name(roles["date"])]
-    roles["date"] = max([roles["date"], *twins])
     after = roles["date"] + 1
     if "time" not in roles and "time" not in hinted and shape[after : after + 1] == "C":
         roles["time"] = after
+
+
+def _pair_dates(table: Table, roles: dict[str, int], main: str) -> None:
+    """Where blocks of dates and values stand side by side, keep to the block of the price."""
+    if table.structure.shape.count("D") < 2:
+        return
+    dates = {role: own_dates(table, at) for role, at in roles.items() if is_numeric(role)}
+    own = dates.get(main, dates.get("return", next(iter(dates.values()))))
+    for role in [role for role, at in dates.items() if at != own]:
+        del roles[role]
+    if own is not None:
+        roles["date"] = own
+        if roles.pop("time", None) is not None and table.structure.shape[own + 1] == "C":
+            roles["time"] = own + 1
 
 
 def _is_clock_reading(table: Table, column: int) -> bool:
@@ -199,9 +189,9 @@ def _settle_values(
         column
         for column, letter in enumerate(table.structure.shape)
         if letter == "N" or (letter == "E" and _may_fill_later(table, column))
-        if column not in roles.values() and not _is_counter(table, column)
+        if column not in roles.values() and not is_counter(table, column)
     ]
-    other_values = any(_is_numeric(role) for role in roles)
+    other_values = any(is_numeric(role) for role in roles)
     if not table.structure.names and len(free) == 2 and kind in _UNNAMED and not other_values:
         roles.update(zip(_UNNAMED[kind], free, strict=True))
     elif len(free) == len(missing) == 1 and _can_be_main(table.name(free[0]), kind, hinted):
@@ -224,19 +214,6 @@ def _may_fill_later(table: Table, column: int) -> bool:
     return unseen or "N" in map(classify, cells.tail(50))
 
 
-def _is_counter(table: Table, column: int) -> bool:
-    """Whether a column is the row numbers that pandas and R write first."""
-    unnamed = plain(table.name(column)) in ("column0", "unnamed0", "index", "x", "id", "no")
-    values = table.sample[str(column)].cast(pl.Int64, strict=False)
-    return column == 0 and unnamed and values.null_count() < values.len()
-
-
-def _is_signed(table: Table, column: int) -> bool:
-    """Whether a column is negative too often to be a price."""
-    cells = table.sample[str(column)].cast(pl.String).drop_nulls()
-    return cells.str.strip_chars().str.starts_with("-").sum() > cells.len() / 4
-
-
 def _which_column(table: Table, kind: Kind, missing: list[str], free: list[int]) -> VolflowError:
     names = table.structure.names
     places: list[str | int] = [
@@ -244,7 +221,7 @@ def _which_column(table: Table, kind: Kind, missing: list[str], free: list[int])
         for c in free
     ]
     example = dict(zip(missing, places, strict=False))
-    if kind == "daily" and free and _is_signed(table, free[0]):
+    if kind == "daily" and free and are_returns(table, free[:1]):
         example = {"return": places[0]}
     wanted = " and ".join(f"`{role}`" for role in missing)
     if len(example) < len(missing):

@@ -1,238 +1,140 @@
-"""From a table of cells to tidy rows: our column names, real dates and numbers, decimal units."""
+"""Deciding how to read a table: its layout, its columns, and how it spells their cells."""
 
 import datetime as dt
-import math
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from zoneinfo import available_timezones
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import polars as pl
 
 from volflow.config.sources import (
-    PRICES,
-    QUARTICITIES,
-    VARIANCES,
     Kind,
     Source,
-    measure_of,
 )
-from volflow.config.vendors import VENDORS, Vendor
+from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
-from volflow.ingest.columns.roles import STAMP_ROLES, TEXT_ROLES, assign_roles, find_vendor, locate
+from volflow.ingest.ambiguity import SeveralInstruments, as_yaml
+from volflow.ingest.columns.blocks import Blocks, are_returns, find_blocks
+from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES, is_numeric
+from volflow.ingest.columns.roles import assign_roles, find_vendor, locate
 from volflow.ingest.columns.stamps import StampStyle, date_in, detect_style
-from volflow.ingest.findings import Findings
-from volflow.ingest.spelling import stamp_grammar
-from volflow.ingest.spelling.numbers import decimal_mark, is_missing, parse_numbers
+from volflow.ingest.findings import listed
+from volflow.ingest.rows.reading import Reading
+from volflow.ingest.spelling.numbers import decimal_mark
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table
 
-_SCALED = (*PRICES, "adjusted_close", "price", "bid", "ask", "value", "strike")
-_ZONE_WORDS = {"utc": "UTC", "gmt": "UTC", "cet": "CET", "eet": "EET", "et": "America/New_York"}
 _COUNTS = ("volume", "size", "n_trades", "n_returns", "correction")
-
-
-@dataclass
-class Reading:
-    """Everything that is decided about a table before its rows are read."""
-
-    table: Table
-    kind: Kind
-    source: Source
-    vendor_name: str | None
-    roles: dict[str, int]
-    style: StampStyle = field(default_factory=StampStyle)
-    expiry_style: StampStyle = field(default_factory=StampStyle)
-    decimal: str = "."
-    day: dt.date | None = None
-    """The date from the title or the file's name, for a table that has none."""
-
-    @property
-    def vendor(self) -> Vendor:
-        return VENDORS[self.vendor_name] if self.vendor_name else Vendor("")
-
-    @property
-    def numeric(self) -> dict[str, int]:
-        return {r: at for r, at in self.roles.items() if r not in TEXT_ROLES + STAMP_ROLES}
-
-    @property
-    def price_scale(self) -> float:
-        """The hint's, unless it is the factor by which the layout is known to inflate prices."""
-        hinted, known = self.source.price_scale, self.vendor.price_scale
-        return known if hinted is None or math.isclose(hinted * known, 1) else hinted
-
-    def zone_label(self) -> str:
-        """What follows the time in the first stamp, such as `est` or `us/eastern`."""
-        first = self._stamp_cells(self.table.sample).first(ignore_nulls=True)
-        found = stamp_grammar.match(str(first))
-        return (found["zone"] or "").lower() if found else ""
-
-    def named_zone(self) -> str | None:
-        """The zone that the stamps or their column's name spell out, short of an offset."""
-        if "date" not in self.roles:
-            return None
-        name = self.zone_label()
-        if "/" in name:
-            return next((zone for zone in available_timezones() if zone.lower() == name), None)
-        header = self.table.name(self.roles["date"]).lower()
-        words = [name] if name else re.findall(r"[a-z]+(?![-+a-z\d])", header)
-        return next((_ZONE_WORDS[word] for word in words if word in _ZONE_WORDS), None)
-
-    def sample_stamps(self) -> pl.Series:
-        return self.style.parse(self._stamp_cells(self.table.sample))["local"]
-
-    def has_offsets(self) -> bool:
-        return bool(self.style.parse(self._stamp_cells(self.table.sample))["offset"].count())
-
-    def newest_first(self) -> bool:
-        steps = self.sample_stamps().drop_nulls().cast(pl.Int64).diff()
-        return bool((steps < 0).sum() > (steps > 0).sum())
-
-    def rows(self, findings: Findings) -> Iterator[pl.DataFrame]:
-        """Yield `local`, `offset` and a column for each role, in the file's order."""
-        filters = {
-            self.roles[name] if name in self.roles else locate(self.table, name, "filter"): values
-            for name, values in self.source.filter.items()
-        }
-        columns = sorted({*self.roles.values(), *filters})
-        plain = set(self.numeric.values()) if self.decimal == "." else set()
-        plain -= {at for role, at in self.roles.items() if role not in self.numeric}
-        if self.source.units == "percent":  # a cell's own % sign must stay in sight
-            plain.clear()
-        for chunk in self.table.chunks(columns, plain - filters.keys()):
-            for column, values in filters.items():
-                chunk = findings.keep(chunk, _is_one_of(pl.col(str(column)), values), "filter")
-            chunk = self._dated(chunk, findings)
-            yield pl.DataFrame(
-                [
-                    chunk["local"],
-                    chunk["offset"],
-                    *(self._numbers(chunk, role) for role in self.numeric),
-                    *(_labels(chunk[str(self.roles[r])], r) for r in TEXT_ROLES if r in self.roles),
-                    *([self._expiries(chunk)] if "expiry" in self.roles else []),
-                ]
-            )
-
-    def _stamp_cells(self, chunk: pl.DataFrame) -> pl.Series:
-        def text(role: str) -> pl.Expr:
-            return pl.col(str(self.roles[role])).cast(pl.String).str.strip_chars()
-
-        if "year" in self.roles:
-            date = pl.concat_str(map(text, ("year", "month", "day")), separator="-")
-        elif "date" not in self.roles:
-            date = pl.repeat(str(self.day), pl.len())
-        elif "time" in self.roles:
-            date = text("date").str.replace(r"[ T]00:00:00(\.0+)?$", "")
-        else:
-            date = pl.col(str(self.roles["date"]))
-        if "time" in self.roles:
-            time = text("time").str.strip_prefix("1899-12-31 ")
-            if self.table.structure.shape[self.roles["time"]] == "N":  # 93000 for 09:30:00
-                longest = time.str.len_bytes().max()
-                time = time.str.zfill(
-                    pl.when(longest > 6).then(9).when(longest > 4).then(6).otherwise(4)
-                )
-            date = pl.concat_str(
-                date, time, separator=" ", ignore_nulls=self.kind in ("daily", "series")
-            )
-        return chunk.select(date).to_series()
-
-    def _dated(self, chunk: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-        """Add `local` and `offset`. Skip empty rows, notes and repeated headers."""
-        cells = self._stamp_cells(chunk)
-        chunk = chunk.hstack(self.style.parse(cells))
-        if "date" not in self.roles and "time" not in self.roles and "year" not in self.roles:
-            first = next(iter(self.numeric.values()))
-            return chunk.filter(pl.col(str(first)).cast(pl.String).str.contains(r"\d"))
-        if not chunk["local"].has_nulls():
-            return chunk
-        undated = chunk.with_columns(cell=cells.cast(pl.String)).filter(pl.col("local").is_null())
-        valued = pl.any_horizontal(
-            pl.lit(parse_numbers(undated[str(at)], self.decimal)[0].is_not_null())
-            for at in self.numeric.values()
-        )
-        cell = pl.col("cell")
-        note = cell.str.contains(r"^\s*#|^\D*$").fill_null(True)
-        undated = undated.with_columns(valued=valued)
-        dated = cell.str.contains(r"^\W*\d+[-/.]\d+[-/.]\d+\W*$")
-        if (bad := undated.filter((pl.col("valued") | dated) & ~note)).height:
-            raise VolflowError(
-                f"{self.table.label}, line {bad['line'][0]}: {bad['cell'][0][:60]!r} is not a date "
-                f"like the others ({self.style.describe()}). Correct it, or give the pattern "
-                "with the `date_format` hint."
-            )
-        if (lost := undated.filter("valued")).height:
-            findings.count("no_date", lost.height)
-            findings.warn(
-                f"{self.table.label}: skipped rows that have numbers but no date, from line "
-                f"{lost['line'][0]}. If they are data, give them their dates."
-            )
-        if notes := undated.filter(~pl.col("valued") & ~is_missing(cell)).height:
-            findings.count("not_data", notes)
-        return chunk.filter(pl.col("local").is_not_null())
-
-    def _numbers(self, chunk: pl.DataFrame, role: str) -> pl.Series:
-        cells = chunk[str(self.roles[role])]
-        values, bad = parse_numbers(cells, self.decimal)
-        if bad.len():
-            raise VolflowError(
-                f"{self.table.label}, line {chunk['line'][bad[0]]}: {cells[bad[0]][:60]!r} in "
-                f"{self.table.name(self.roles[role])!r} is not a number with {self.decimal!r} as "
-                "its decimal mark. Correct the cell, or set the `decimal` or `columns` hint."
-            )
-        if self.price_scale != 1 and role.removeprefix("call_").removeprefix("put_") in _SCALED:
-            values = _divided(values, 1 / self.price_scale)
-        if self.source.units == "percent" and (power := _power_of_percent(role)):
-            scaled = _divided(values, 100.0**power)
-            signed = cells.cast(pl.String).str.contains("%", literal=True).fill_null(False)
-            values = values.zip_with(signed, scaled)
-        return values.alias(role)
-
-    def _expiries(self, chunk: pl.DataFrame) -> pl.Series:
-        cells = chunk[str(self.roles["expiry"])]
-        days = self.expiry_style.parse(cells)["local"].dt.date()
-        if (bad := days.is_null().arg_true()).len():
-            raise VolflowError(
-                f"{self.table.label}, line {chunk['line'][bad[0]]}: the expiry {cells[bad[0]]!r} "
-                "is not a date. Correct it, or set the `date_format` or `columns` hint."
-            )
-        return days.alias("expiry")
-
-
-def _divided(values: pl.Series, by: float) -> pl.Series:
-    """Divide each value. Polars would multiply by 1/by, turning 1815200 into 181.52000000000001."""
-    return values / pl.repeat(float(f"{by:.15g}"), values.len(), eager=True).rechunk()
-
-
-def _power_of_percent(role: str) -> int:
-    if role in ("return", "value", "iv"):
-        return 1
-    return 2 if measure_of(role) in VARIANCES else 4 if measure_of(role) in QUARTICITIES else 0
-
-
-def _is_one_of(column: pl.Expr, values: tuple[str, ...]) -> pl.Expr:
-    text = column.cast(pl.String).str.strip_chars().fill_null("")
-    numbers = pl.Series(values, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
-    same = text.is_in(list(values))
-    return (
-        same | text.cast(pl.Float64, strict=False).is_in(numbers.to_list())
-        if numbers.len()
-        else same
-    )
-
-
-def _labels(cells: pl.Series, role: str) -> pl.Series:
-    text = cells.cast(pl.String).str.strip_chars().alias(role)
-    if role == "suspicious":
-        return text.str.to_lowercase().is_in(["1", "true", "t", "yes"]).fill_null(False)
-    return text.replace("", None)
 
 
 def understand(table: Table, kind: Kind, source: Source, day_first: bool | None = None) -> Reading:
     """Decide how to read a table. `day_first` is what other files of the same source showed."""
+    if not (blocks := _blocks(table, kind, source)):
+        return _reading(table, kind, source, day_first)
+    places = {
+        role: locate(table, place, f"columns.{role}", number=True)
+        for role, place in source.hinted_columns(kind).items()
+        if is_numeric(role) and place is not None and place not in blocks
+    }
+    named = {
+        r: at for r, at in source.hinted_columns(kind).items() if is_numeric(r) and at in blocks
+    }
+    owners = {name for name, own in blocks.items() if set(own.values()) & set(places.values())}
+    owners |= {*map(str, named.values()), *(blocks.keys() & source.filter.get("symbol", ()))}
+    if not owners and not places:
+        first = {"symbol": next(iter(blocks))}
+        raise SeveralInstruments(
+            f"{table.label} has columns for several instruments: {listed(blocks, 12)}. Choose one, "
+            f"as in `filter: {as_yaml(first)}`, or name its column in `columns`. To study them "
+            "all, list the source under `universes`.",
+            filter=first,
+        )
+    for role, name in named.items():
+        own = blocks[str(name)]
+        places[role] = own.get(role, own.get("close", next(iter(own.values()))))
+    if len(owners) != 1:  # the hints name each column, wherever it is
+        return _reading(table, kind, source, day_first, places)
+    block = blocks[owner := owners.pop()]
+    if not places:
+        return _member(table, kind, source, day_first, block, _plain_role(table, kind, blocks))
+    rest = {r: at for r, at in block.items() if at not in places.values() and r != "value"}
+    if "close" in places and owner not in named.values():
+        rest.pop("adjusted_close", None)
+    return _reading(table, kind, source, day_first, rest | places)
+
+
+def member_readings(
+    table: Table, kind: Kind, source: Source, day_first: bool | None
+) -> Iterator[tuple[str | None, Callable[[], Reading]]]:
+    """Yield how to read each member of a wide table, or else the whole table under no name."""
+    hinted = {
+        r: at for r, at in source.hinted_columns(kind).items() if is_numeric(r) and at is not None
+    }
+    blocks = _blocks(table, kind, source)
+    if not blocks or set(hinted.values()) - {"*"}:
+        yield None, partial(understand, table, kind, source, day_first)
+        return
+    role = next(iter(hinted), None) or _plain_role(table, kind, blocks)
+    every = range(len(table.structure.shape))
+    cells = pl.concat(table.chunks(every, ()), how="vertical_relaxed", rechunk=True).to_dict()
+
+    def chunks(columns: Sequence[int], numeric: Collection[int]) -> Iterator[pl.DataFrame]:
+        yield pl.DataFrame([*(cells[str(at)] for at in columns), cells["line"]])
+
+    held = replace(table, chunks=chunks)
+    for name, block in blocks.items():
+        if name in source.filter.get("symbol", (name,)):
+            yield name, partial(_member, held, kind, source, day_first, block, role)
+
+
+def _blocks(table: Table, kind: Kind, source: Source) -> Blocks:
     name = find_vendor(table, source, kind)
-    roles = assign_roles(table, kind, source, VENDORS[name] if name else None)
-    reading = Reading(table, kind, source, name, roles)
+    if (name and VENDORS[name].columns) or source.columns.get("symbol") is not None:
+        return {}
+    return find_blocks(table, kind)
+
+
+def _plain_role(table: Table, kind: Kind, blocks: Blocks) -> str:
+    """What the columns of a wide table hold, where they are headed by tickers alone."""
+    plain = [block["value"] for block in blocks.values() if "value" in block]
+    if kind == "daily" and plain and are_returns(table, plain):
+        return "return"
+    return {"series": "value", "trades": "price"}.get(kind, "close")
+
+
+def _member(
+    table: Table,
+    kind: Kind,
+    source: Source,
+    day_first: bool | None,
+    block: dict[str, int],
+    role: str,
+) -> Reading:
+    roles = {role if name == "value" else name: at for name, at in block.items()}
+    reading = _reading(table, kind, source, day_first, roles)
+    if "value" in block and role == "return" and "return" not in source.columns:
+        reading.notes.append(
+            f"{table.label}: the numbers are often negative, so they are taken as returns. They "
+            "are log returns unless `returns: simple` is set."
+        )
+    return reading
+
+
+def _reading(
+    table: Table,
+    kind: Kind,
+    source: Source,
+    day_first: bool | None,
+    block: dict[str, int] | None = None,
+) -> Reading:
+    name = find_vendor(table, source, kind)
+    roles = assign_roles(table, kind, source, VENDORS[name] if name else None, block)
+    if block is not None:
+        table = _around(table, roles)
+        others = {key: values for key, values in source.filter.items() if key != "symbol"}
+        source = source.model_copy(update={"filter": others})
+    reading = Reading(table, kind, source, name, roles, wide=block is not None)
     hint = source.date_format or reading.vendor.date_format
     day_first = reading.vendor.day_first if day_first is None else day_first
 
@@ -264,6 +166,16 @@ def understand(table: Table, kind: Kind, source: Source, day_first: bool | None 
     return reading
 
 
+def _around(table: Table, roles: dict[str, int]) -> Table:
+    """Sample an instrument that starts late from the rows where it has values."""
+    values = [str(at) for role, at in roles.items() if is_numeric(role)]
+    if table.sample[values[0]].count() >= 20:
+        return table
+    cells = pl.concat(table.chunks(sorted(set(roles.values())), ()), how="vertical_relaxed")
+    filled = cells.filter(cells[values[0]].is_not_null()).head(2000)
+    return replace(table, sample=filled) if filled.height else table
+
+
 def _date_from_outside(reading: Reading, *, needed: bool) -> dt.date:
     table = reading.table
     if needed or "time" in reading.roles or reading.kind == "options":
@@ -287,6 +199,10 @@ def peek_columns(source: Source) -> set[str]:
     files = source.files()
     for path in {files[0], files[-1]}:
         table = next(open_tables(path, source))
-        name = find_vendor(table, source, "daily")
-        found |= assign_roles(table, "daily", source, VENDORS[name] if name else None).keys()
+        if not _blocks(table, "daily", source):
+            name = find_vendor(table, source, "daily")
+            found |= assign_roles(table, "daily", source, VENDORS[name] if name else None).keys()
+            continue
+        for _, reading in islice(member_readings(table, "daily", source, True), 3):
+            found |= reading().roles.keys()
     return found - {*STAMP_ROLES, *TEXT_ROLES}

@@ -10,7 +10,7 @@ from volflow.config.sources import REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings
 from volflow.ingest.rows.clocks import Clock
-from volflow.ingest.rows.reader import Reading
+from volflow.ingest.rows.reading import Reading
 
 _ALWAYS = {
     "bars": ("open", "high", "low", "close", "volume"),
@@ -22,7 +22,7 @@ _OPTION_PRICES = ("bid", "ask", "price")
 
 def tidy_rows(reading: Reading, zone: str | None, findings: Findings) -> Iterator[pl.DataFrame]:
     """Yield tidy chunks in the file's order. The first column is `time` or `date`."""
-    for remark in reading.table.remarks:
+    for remark in (*reading.table.remarks, *reading.notes):
         findings.warn(remark)
     if reading.kind in _ALWAYS:
         yield from _intraday(reading, zone, findings)
@@ -61,7 +61,7 @@ def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterato
     clock = Clock(
         stamp_zone(reading, zone) or "UTC",
         None if reading.source.timezone else vendor.clock_change,
-        reading.newest_first(),
+        reading.newest_first,
         unique_stamps=reading.kind == "bars",
     )
     contract = re.search(vendor.contract, reading.table.file_name) if vendor.contract else None

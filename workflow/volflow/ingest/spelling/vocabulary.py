@@ -20,7 +20,7 @@ _NAMES = {
     "year": "year yr jahr ano année",
     "month": "month monat mes mois",
     "day": "day tag dia jour",
-    "symbol": "symbol ticker symroot sym ric permno instrument underlyingsymbol tscode",
+    "symbol": "permno symbol ticker symroot sym ric instrument underlyingsymbol tscode asset",
     "open": """
         open openprice pxopen opening openingprice openprc first abertura apertura ouverture ouv
         eröffnung eröffn erster eröffnungskurs otwarcie aç\u0131l\u0131ş откр открытие

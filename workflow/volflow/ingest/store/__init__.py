@@ -1,1 +1,1 @@
-"""Step 5: tidy rows to Parquet parts, so that a file is parsed once."""
+"""Step 5: tidy rows to stored parts, so that a file is parsed once, and parts to members."""

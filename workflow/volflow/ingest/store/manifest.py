@@ -1,6 +1,7 @@
-"""The list of a source's tidy Parquet parts, and what was found while parsing them."""
+"""The list of a source's tidy parts, and what was found while parsing them."""
 
 import datetime as dt
+import zlib
 from collections import Counter
 from pathlib import Path
 from typing import Literal, Self
@@ -15,21 +16,48 @@ from volflow.storage import write_text
 
 
 class Part(BaseModel):
+    """Tidy rows, stored as an Arrow stream in a stretch of a file."""
+
     path: Path
+    offset: int
+    length: int
+    checksum: int
     rows: int
     first: dt.datetime
     last: dt.datetime
-    checksum: int
-    columns: list[str]
+    level: float | None = None
+    """A typical price, to tell whether two parts can be of one instrument."""
+    symbol: str | None = None
+    """The member that the rows belong to, where the file says so once for them all."""
+    digest: int = 0
+    """For a member, the sum of its rows' hashes, which is the same however they are split."""
+
+    def content(self) -> bytes | None:
+        """The stored bytes, or None if they are gone or have changed."""
+        try:
+            with self.path.open("rb") as file:
+                file.seek(self.offset)
+                content = file.read(self.length)
+        except FileNotFoundError:
+            return None
+        return content if zlib.crc32(content) == self.checksum else None
+
+    def read(self) -> pl.DataFrame:
+        if (content := self.content()) is None:
+            self.path.unlink(missing_ok=True)  # a missing part is parsed again
+            raise VolflowError(f"{self.path} was damaged, and has been removed. Run again.")
+        return pl.read_ipc_stream(content)
 
 
 class ParsedFile(BaseModel):
-    """The cache entry of one input file."""
+    """What one input file gives to one instrument."""
 
     path: str
     sha256: str = ""
     parts: list[Part] = []
     columns: list[str] = []
+    headers: dict[str, str] = {}
+    """What the file calls each column."""
     findings: Findings = Field(default_factory=Findings)
     gaps: list[tuple[float, int]] = []
     """The commonest gaps between bars, in seconds, each with its count."""
@@ -37,17 +65,18 @@ class ParsedFile(BaseModel):
     symbols: list[str] = []
 
 
-class Ingested(BaseModel):
-    """All the files of one source. Stored as JSON, it is the output of the ingest rule."""
+class Manifest(BaseModel):
+    """A list of parts that is stored as JSON."""
 
-    source: Source
-    files: list[ParsedFile]
+    @property
+    def parts(self) -> list[Part]:
+        raise NotImplementedError
 
     @classmethod
     def load(cls, manifest: Path) -> Self:
         try:
             loaded = cls.model_validate_json(manifest.read_bytes())
-            if all(part.path.is_file() for part in loaded.parts):
+            if all(path.is_file() for path in {part.path for part in loaded.parts}):
                 return loaded
         except ValidationError:
             pass
@@ -55,6 +84,13 @@ class Ingested(BaseModel):
 
     def save(self, manifest: Path) -> None:
         write_text(self.model_dump_json(), manifest)
+
+
+class Ingested(Manifest):
+    """All the files of one instrument's source."""
+
+    source: Source
+    files: list[ParsedFile]
 
     @property
     def parts(self) -> list[Part]:
@@ -77,6 +113,10 @@ class Ingested(BaseModel):
         return list(dict.fromkeys(name for file in self.files for name in file.columns))
 
     @property
+    def headers(self) -> dict[str, str]:
+        return {role: name for file in self.files for role, name in file.headers.items()}
+
+    @property
     def stamp(self) -> Literal["open", "close"]:
         return self.source.stamp
 
@@ -95,9 +135,29 @@ class Ingested(BaseModel):
             total.absorb(file.findings)
         return total
 
-    def scan(self) -> pl.LazyFrame:
+    def frame(self) -> pl.DataFrame:
         """All rows: files by their first stamp, and within a file as it has them, oldest first."""
-        if len({tuple(part.columns) for part in self.parts}) == 1:
-            return pl.scan_parquet([part.path for part in self.parts], glob=False)
-        scans = (pl.scan_parquet(part.path, glob=False) for part in self.parts)
-        return pl.concat(scans, how="diagonal")
+        frames = [part.read() for part in self.parts]
+        return frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal", rechunk=True)
+
+    def scan(self) -> pl.LazyFrame:
+        return self.frame().lazy()
+
+
+class Piece(ParsedFile):
+    """What a table gives to a universe: one member's rows, or those of many, still mixed."""
+
+    member: str | None = None
+    """The name that the table itself gives."""
+    inner: str = ""
+    """The table's name, within an archive of several."""
+    error: str | None = None
+    assumes: bool | None = None
+    """Where day and month cannot be told apart, whether this reading has the day first."""
+    doubt: str | None = None
+    """The error, should no other file settle that."""
+    counted: dict[str, Findings] = {}
+    refused: dict[str, str] = {}
+    """The findings and the errors of members whose rows are mixed, by symbol."""
+    more: list[str] = []
+    """The other files that a member's rows were gathered from."""

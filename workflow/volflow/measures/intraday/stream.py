@@ -61,7 +61,7 @@ class Stream:
             self._load(self._waiting.pop()[1])
 
     def _load(self, part: Part) -> Rows:
-        rows = self._as_arrays(pl.read_parquet(part.path, glob=False))
+        rows = self._as_arrays(part.read())
         time = rows["time"] - 1 if self._stamp == "close" else rows["time"]
         self.activity.add(time, rows.get("volume"))
         return rows

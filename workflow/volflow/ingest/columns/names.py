@@ -1,0 +1,51 @@
+"""The roles that the names in a header suggest."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import lru_cache
+
+from volflow.config.sources import PRICES, REALISED, ROLES, SHARED_ROLES, Kind, measure_of
+from volflow.ingest.spelling.vocabulary import NAMES, spellings
+from volflow.ingest.table.structure import Table
+
+TEXT_ROLES = ("symbol", "exchange", "condition", "contract", "suspicious", "type")
+STAMP_ROLES = ("date", "time", "year", "month", "day", "expiry")
+
+
+def is_numeric(role: str) -> bool:
+    return role not in TEXT_ROLES + STAMP_ROLES
+
+
+def by_name(table: Table, kind: Kind) -> dict[str, int]:
+    return dict(match_names(tuple(table.structure.names), table.structure.shape, kind))
+
+
+@lru_cache(maxsize=64)
+def match_names(names: tuple[str, ...], shape: str, kind: Kind) -> Mapping[str, int]:
+    """Match a header against the vocabulary. A number's name that comes twice is left out."""
+    places = defaultdict(list)
+    for column, name in enumerate(names):
+        for level, form in enumerate(spellings(name)):
+            places[level, form].append(column)
+    roles: dict[str, int] = {}
+    for role in (*SHARED_ROLES, *ROLES[kind]):
+        fits = "NE" if is_numeric(role) else "DNCE" if role in STAMP_ROLES else "TNE"
+        levels = range(3 if role in (*PRICES, "adjusted_close", "volume", "value") else 2)
+        for level, name in ((level, name) for level in levels for name in NAMES[role]):
+            found = [
+                column
+                for column in places.get((level, name), ())
+                if column not in roles.values()
+                if shape[column] in fits or (level == 0 and shape[column] == "T" and len(name) > 3)
+            ]
+            if len(found) == 2 and kind == "options" and role in ("bid", "ask", "price"):
+                roles[f"call_{role}"], roles[f"put_{role}"] = found
+            elif found and (len(found) == 1 or not is_numeric(role)):
+                roles[role] = found[0]
+            if found:
+                break
+    if kind == "daily":
+        for column, name in enumerate(names):
+            if name != measure_of(name) in REALISED and column not in roles.values():
+                roles[name] = column
+    return roles
