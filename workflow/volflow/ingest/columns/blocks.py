@@ -141,11 +141,12 @@ def own_dates(table: Table, column: int) -> int | None:
 
 def is_counter(table: Table, column: int) -> bool:
     """Whether a column is row numbers, such as pandas and R write first."""
+    name = plain(table.name(column))
+    first = column == 0 and name in ("column0", "unnamed0", "index", "x", "id", "no", "rownames")
+    if not first and name not in ("t", "n", "obs", "trend", "index", "indexlevel0"):
+        return False
     values = table.sample[str(column)].head(50).cast(pl.Float64, strict=False)
-    unnamed = plain(table.name(column)) in ("column0", "unnamed0", "index", "x", "id", "no")
-    if column == 0 and unnamed:
-        return bool((values == values.floor()).any())
-    return values.count() > 2 and values[0] in (0, 1) and bool((values.diff() == 1).all())
+    return bool((values == values.floor()).any() if first else (values.diff() == 1).all())
 
 
 def are_returns(table: Table, columns: list[int]) -> bool:

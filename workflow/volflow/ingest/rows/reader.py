@@ -43,13 +43,7 @@ def understand(table: Table, kind: Kind, source: Source, day_first: bool | None 
     owners = {name for name, own in blocks.items() if set(own.values()) & set(places.values())}
     owners |= {*map(str, named.values()), *(blocks.keys() & source.filter.get("symbol", ()))}
     if not owners and not places:
-        first = {"symbol": next(iter(blocks))}
-        raise SeveralInstruments(
-            f"{table.label} has columns for several instruments: {listed(blocks, 12)}. Choose one, "
-            f"as in `filter: {as_yaml(first)}`, or name its column in `columns`. To study them "
-            "all, list the source under `universes`.",
-            filter=first,
-        )
+        raise _which_instrument(table, kind, blocks)
     for role, name in named.items():
         own = blocks[str(name)]
         places[role] = own.get(role, own.get("close", next(iter(own.values()))))
@@ -62,6 +56,19 @@ def understand(table: Table, kind: Kind, source: Source, day_first: bool | None 
     if "close" in places and owner not in named.values():
         rest.pop("adjusted_close", None)
     return _reading(table, kind, source, day_first, rest | places)
+
+
+def _which_instrument(table: Table, kind: Kind, blocks: Blocks) -> SeveralInstruments:
+    name, block = next(iter(blocks.items()))
+    hint, example = "filter", {"symbol": name}
+    if "value" in block:
+        hint, example = "columns", {_plain_role(table, kind, blocks): name}
+    choices = listed((f"{min(own.values())}: {name!r}" for name, own in blocks.items()), 12)
+    return SeveralInstruments(
+        f"{table.label} has columns for several instruments: {choices}. Choose one, as in "
+        f"`{hint}: {as_yaml(example)}`. To study them all, list the source under `universes`.",
+        **{hint: example},
+    )
 
 
 def member_readings(

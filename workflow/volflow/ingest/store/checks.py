@@ -61,13 +61,15 @@ def _span(piece: Piece) -> tuple[dt.datetime, dt.datetime]:
 
 def overlapping(pieces: Sequence[Piece]) -> Iterator[tuple[Piece, Piece]]:
     """Pairs of pieces of which one lies mostly within the other's time."""
-    latest = None
+    latest, since, until = None, None, None
     for piece in sorted((piece for piece in pieces if piece.parts), key=_span):
         first, last = _span(piece)
-        if latest and 2 * (min(last, _span(latest)[1]) - first) >= last - first:
-            yield latest, piece
-        if not latest or last > _span(latest)[1]:
-            latest = piece
+        if latest and since and until:
+            if 2 * (min(last, until) - first) >= min(last - first, until - since):
+                yield latest, piece
+            if last <= until:
+                continue
+        latest, since, until = piece, first, last
 
 
 def label(piece: Piece) -> str:

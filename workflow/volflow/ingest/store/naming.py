@@ -15,7 +15,8 @@ _SUFFIXES = re.compile(
 )
 _YEAR = r"(?:19[5-9]|20[0-4])\d"
 _DATE = re.compile(
-    rf"(?i)(?<!\d)(\d\d[-_.]?\d\d[-_.]?{_YEAR}|{_YEAR}([-_.]?(q[1-4]|[01]\d([-_.]?[0-3]\d)?))?)(?!\d)"
+    rf"(?i)(?<!\d)(?:[0-3]\d([-_.]?)[0-3]\d\1{_YEAR}"
+    rf"|{_YEAR}(?:[-_.]?(?:q[1-4]|[01]\d(?:[-_.]?[0-3]\d)?))?)(?!\d)"
 )
 _PERIOD = re.compile(r"(?i)\d\d?|q[1-4]|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)")
 

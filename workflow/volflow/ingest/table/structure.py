@@ -115,7 +115,7 @@ def _names(above: list[Row], shape: str, first_rows: Sequence[Row]) -> list[str]
     candidates = [row for row in reversed(above) if is_header(row)][:4]
     if not candidates:
         return []
-    best = max(candidates, key=lambda row: sum(map(is_known, row)))
+    best = max(candidates, key=_known_names)
     names = [cell.strip().strip("\"'").strip() for cell in best]
     names[0] = names[0].lstrip("#").strip()
     if len(names) == len(shape) - 1 and _has_row_labels(names, shape, first_rows):
@@ -124,6 +124,11 @@ def _names(above: list[Row], shape: str, first_rows: Sequence[Row]) -> list[str]
         if plain(row[0]) in NAMES["date"] and shape[0] == "D":
             names[0] = row[0].strip().lstrip("#").strip()
     return names
+
+
+def _known_names(row: Row) -> float:
+    """How many names are known. One that could as well be a ticker, such as LOW, counts half."""
+    return sum(0.5 if re.fullmatch("[A-Z]{1,4}", cell) else 1 for cell in row if is_known(cell))
 
 
 def _has_row_labels(names: list[str], shape: str, first_rows: Sequence[Row]) -> bool:
