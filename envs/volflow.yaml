@@ -8,6 +8,7 @@ dependencies:
       - backports-zstd==1.9.0; python_version < "3.14"
       - exchange-calendars==4.13.4
       - fastexcel==0.21.0
+      - fonttools==4.69.1
       - jax==0.10.2
       - jinja2==3.1.6
       - matplotlib==3.11.2

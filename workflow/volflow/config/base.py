@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from volflow.config.unquoted import settled
 from volflow.errors import suggest
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
@@ -72,7 +73,6 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
-        use_attribute_docstrings=True,
         allow_inf_nan=False,
         defer_build=True,
     )
@@ -82,6 +82,7 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, given: Any, check: Callable[[Any], Self]) -> Self:
         if not isinstance(given, dict):
             return check(given)
+        given = settled(given, cls)
         valid = {field.alias or name for name, field in cls.model_fields.items()}
         if given.keys() <= valid:
             return check(given)

@@ -1,8 +1,12 @@
 """Generate the config reference from the types: `python -m volflow.config.reference FILE`."""
 
+import ast
+import inspect
 import json
 import sys
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -60,6 +64,20 @@ def _table(heading: str, section: type[Section]) -> str:
     return "\n\n".join(filter(None, [heading, _summary(section), _rows(section)]))
 
 
+@cache
+def _docstrings(section: type) -> dict[str, str]:
+    """The text under each field. Pydantic can gather it too, but then at every import."""
+    found: dict[str, str] = {}
+    for base in reversed(section.__bases__):
+        found |= _docstrings(base) if issubclass(base, Section) else {}
+    body = ast.parse(inspect.getsource(section)).body[0]
+    for field, below in pairwise(ast.iter_child_nodes(body)):
+        match field, below:
+            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                found[name] = text
+    return found
+
+
 def _rows(section: type[Section]) -> str:
     lines = ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in section.model_fields.items():
@@ -75,7 +93,7 @@ def _rows(section: type[Section]) -> str:
             if get_origin(leaf) is Literal
             for each in get_args(leaf)
         ]
-        meaning = " ".join((field.description or "").split()).replace("|", r"\|")
+        meaning = " ".join(_docstrings(section).get(name, "").split()).replace("|", r"\|")
         if len(choices) > 1:
             meaning += f" Choices: {', '.join(choices)}."
         shown = "required" if field.is_required() else shown
