@@ -8,14 +8,13 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from tests.measures.markets import PRICES, advice, market
 from volflow.config.daily import DERIVED, DailyRules
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
 from volflow.ingest.store.parts import ingest
 from volflow.measures import daily_spreads
 from volflow.measures.daily_table import assemble
-
-PRICES = ["open", "high", "low", "close"]
 
 
 @pytest.fixture
@@ -31,14 +30,6 @@ def build(tmp_path):
         return assemble(DailyRules(**rules), inputs, measured)
 
     return assemble_files
-
-
-def market(days=90, seed=0):
-    draw = np.random.default_rng(seed)
-    path = 50 * np.exp(draw.normal(0, 0.003, (days, 10)).cumsum().reshape(days, 10))
-    dates = np.busday_offset("2020-01-01", np.arange(days))
-    prices = dict(zip(PRICES, (path[:, 0], path.max(1), path.min(1), path[:, -1]), strict=True))
-    return pl.DataFrame({"date": dates, **prices, "volume": draw.integers(0, 5, days) * 1000})
 
 
 def test_columns_against_plain_loops(build):
@@ -186,6 +177,8 @@ def test_a_side_series_is_never_back_filled_and_goes_stale(build):
     daily = build(market(8), series=series, stale_after_days=2)
     assert daily.table["x"].to_list() == [None, None, 1, 2, 2, None, None, -3]
     assert "2020-01-08, 2020-01-09" in daily.notes["warnings"][0]
+    _, keys = advice(daily.notes["warnings"][0], "stale_after_days")
+    assert build(market(8), series=series, **keys).notes["warnings"] == []
 
 
 def test_measured_tables_are_joined_and_their_notes_kept(build):

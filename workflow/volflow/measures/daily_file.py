@@ -25,7 +25,7 @@ from volflow.measures.checks import returns, stale, wild
 
 def read_days(daily: Ingested, rules: DailyRules, findings: Findings) -> pl.DataFrame:
     """Return the rows to keep. If they have a close, they also get `previous_close`."""
-    rows, path = daily.scan().collect(), daily.source.path
+    rows, path = daily.frame(), daily.source.path
     days = clean_days(rows, path, rules, findings)
     days = returns.with_layouts_returns(days, path, rules, findings)
     findings.warnings += daily_warnings.units(days, daily.source)

@@ -165,7 +165,7 @@ def _with_series(
     name = key.removeprefix("series.")
     if name in days.columns:
         raise VolflowError(f"{key}: the asset already has a column `{name}`. Rename the series.")
-    series = one_per_day(data.scan().collect(), data.source.path, findings)
+    series = one_per_day(data.frame(), data.source.path, findings)
     if name == "iv":
         findings.warnings += daily_warnings.volatility_units(series["value"], key)
     values = align(days["date"], series, name, rules.stale_after_days, findings)

@@ -123,7 +123,7 @@ def _weekends_come_or_go(dates: pl.Series, weekends: Ints) -> Iterator[str]:
     first, last = int(weekends[0]), int(weekends[-1])
     remedies = [f"`start: {dates[first]}`"] * (first > 60)
     remedies += [f"`end: {dates[last]}`"] * (len(dates) - last > 60)
-    if remedies:
+    if remedies and len(weekends) > 0.2 * (last - first):
         yield (
             f"There are rows for weekends only from {dates[first]} to {dates[last]}, so the length "
             f"of a week changes. To keep the seven-day weeks, set {' and '.join(remedies)}."
@@ -174,7 +174,7 @@ def leaps(days: pl.DataFrame) -> Iterator[str]:
     overnight = np.log(prices.get("open", np.nan) / prices["previous_close"])
     sudden = (np.abs(moves) > 0.55) | ((moves < -0.35) & (overnight < -0.35))
     if set(PRICES) <= prices.keys():  # a sound bar that opens near the last close traded its way
-        sudden &= ~((np.abs(overnight) < 0.2 * np.abs(moves)) & (outside_range(prices) <= 0))
+        sudden &= ~((np.abs(overnight) < 0.2 * np.abs(moves)) & ~(outside_range(prices) > 0))
     large = np.flatnonzero(sudden & (np.abs(moves) > 15 * typical(moves))).tolist()
     undone: set[int] = set()
     for row in large[:10]:

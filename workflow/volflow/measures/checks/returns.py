@@ -7,19 +7,23 @@ import polars as pl
 
 from volflow.arrays import Bools, Floats
 from volflow.config.daily import DailyRules
+from volflow.config.sources import REALISED, measure_of
 from volflow.ingest.findings import Findings, listed
 from volflow.ingest.rows.daily_warnings import typical
 from volflow.ingest.rows.days import numbers, with_numbers
 from volflow.ingest.store.manifest import Ingested
 
 _DIVIDEND = 0.04  # of the price: a smaller difference is taken for one
-_FORMS = [(kind, units) for units in ("decimal", "percent") for kind in ("log", "simple")]
+_UNITS = {"decimal": 1, "percent": 100}
 
 
 def with_layouts_returns(
     days: pl.DataFrame, path: str, rules: DailyRules, findings: Findings
 ) -> pl.DataFrame:
-    """Make `return`, of the asset's kind, from returns that a layout knows to be simple."""
+    """Make `return`, of the asset's kind, from returns that a layout knows to be simple.
+
+    Beside prices, `simple_return` stays as the sign of that until `cross_checked` has seen it.
+    """
     if "simple_return" not in days.columns:
         return days
     if "return" in days.columns:
@@ -31,8 +35,9 @@ def with_layouts_returns(
             f"{path}: a loss of 100% has no log return, so {_on(days, lost)} has none. To keep "
             "it, set `returns: simple` on the asset."
         )
+    own = _logs(simple, "simple") if rules.returns == "log" else simple
     return with_numbers(
-        days, {"return": _logs(simple, "simple") if rules.returns == "log" else simple}
+        days, {"return": own}, () if "close" in days.columns else ("simple_return",)
     )
 
 
@@ -68,50 +73,63 @@ def cross_checked(
 def _disagreement(
     days: pl.DataFrame, column: Floats, moves: Floats, daily: Ingested, rules: DailyRules
 ) -> str | None:
-    """Find the kind and units in which a column best matches the prices, and say what is left."""
+    """Say what is left once a column is read in the way that best matches the prices."""
     both = ~np.isnan(column + moves) & ((column != 0) | (moves != 0))
     if not both.any():
         return None
-    logs = {form: _logs(column / (100 if form[1] == "percent" else 1), form[0]) for form in _FORMS}
-    # Log and simple returns differ on large moves, so the largest errors count, short of outliers.
-    errors = {form: np.sort(np.fmin(np.abs(each - moves)[both], 9)) for form, each in logs.items()}
-    misfit = {form: each[: max(1, int(0.9 * len(each)))].mean() for form, each in errors.items()}
-    kind, units = best = min(_FORMS, key=lambda form: misfit[form])
     used = "return" in days.columns
-    if used and misfit[rules.returns, units] <= 3 * misfit[best] + 1e-9:
-        kind, units = best = rules.returns, units
+    kind, units, misfit = _best_reading(column[both], moves[both], rules.returns if used else None)
     settings = ["`units: percent` on the source"] * (units == "percent")
     settings += [f"`returns: {kind}` on the asset"] * (kind != rules.returns)
     if not used:
-        header = json.dumps("return", ensure_ascii=False)
+        header = json.dumps(daily.headers["stated_return"], ensure_ascii=False)
         settings.insert(0, f"`columns: {{return: {header}}}` on the source")
     switch = " and ".join(settings)
-    close, previous = numbers(days, "close", "previous_close").values()
-    if misfit[best] > max(0.3 * typical(moves), 1e-4) and both.sum() >= 3:
-        said = f"the file's returns do not follow its closes, from {_on(days, both, 1)} days"
+    if misfit > max(0.3 * typical(moves), 1e-4) and both.sum() >= 3:
+        dates = days["date"].filter(pl.Series(both))
+        said = f"the file's returns do not follow its closes from {dates[0]} to {dates[-1]}."
         if not used:
-            return f"{said}. The closes are used. If the returns are right, set {switch}."
+            return f"{said} The closes are used. If the returns are right, set {switch}."
+        measures = daily.source.open_to_close
+        if measures is None:
+            measures = tuple(name for name in daily.columns if measure_of(name) in REALISED)
         return (
-            f"{said}. The returns are used. If they cover the session only, list `return` in "
-            "`open_to_close`. To use the closes, remove `return` from `columns`."
+            f"{said} The returns are used. If they cover the session only, set "
+            f"`open_to_close: [{', '.join(['return', *measures])}]` on the source. To use the "
+            "closes, remove `return` from `columns`."
         )
     if used and settings:
         return f"the closes show that the returns are {kind} returns, in {units}. Set {switch}."
-    apart = _beyond_rounding(logs[best] - moves, close, previous)
-    if not apart.any():
+    return _days_apart(days, _logs(column / _UNITS[units], kind), moves, None if used else switch)
+
+
+def _best_reading(column: Floats, moves: Floats, stated: str | None) -> tuple[str, str, float]:
+    """Return the kind, the units and the mean error. A stated kind yields only to a clear win."""
+
+    def misfit(kind: str, units: str) -> float:
+        errors = np.sort(np.abs(_logs(column / _UNITS[units], kind) - moves))  # NaN sorts last
+        return float(np.nan_to_num(errors[: max(1, int(0.9 * len(errors)))].mean(), nan=np.inf))
+
+    errors = {(kind, units): misfit(kind, units) for units in _UNITS for kind in ("log", "simple")}
+    kind, units = min(errors, key=lambda reading: errors[reading])
+    if stated and errors[stated, units] <= 3 * errors[kind, units] + 1e-9:
+        kind = stated
+    return kind, units, errors[kind, units]
+
+
+def _days_apart(days: pl.DataFrame, own: Floats, moves: Floats, switch: str | None) -> str | None:
+    """`switch` holds the settings that would put the file's returns to use, if they are not."""
+    apart = _beyond_rounding(own - moves, *numbers(days, "close", "previous_close").values())
+    if not (rows := np.flatnonzero(apart).tolist()):
         return None
-    ratios = np.exp(logs[best] - moves)
-    splits = ", ".join(
-        f"{days['date'][r]}: {ratios[r]:.4g}" for r in np.flatnonzero(apart).tolist()
-    )
-    said = _contradiction(days, apart, logs[best], moves)
-    remedies = [f"`splits: {{{splits}}}` on the asset"] * bool(apart.sum() <= 10)
-    remedies += [switch] * (not used)
-    said += ". The return is used, but other columns use" if used else ". Returns come from"
-    advice = (
-        f" If the file's return is right, set {', or else '.join(remedies)}." if remedies else ""
-    )
-    return f"{said} the prices.{advice}"
+    said = _contradiction(days, apart, own, moves)
+    said += ". Returns come from" if switch else ". The return is used, but other columns use"
+    remedies = [switch] if switch else []
+    if len(rows) <= 10:
+        splits = (f"{days['date'][row]}: {np.exp(own[row] - moves[row]):.4g}" for row in rows)
+        remedies.insert(0, f"`splits: {{{', '.join(splits)}}}` on the asset")
+    remedy = f"set {', or else '.join(remedies)}" if remedies else "correct the prices"
+    return f"{said} the prices. If the file's return is right, {remedy}."
 
 
 def _logs(returns: Floats, kind: str) -> Floats:
@@ -136,5 +154,5 @@ def _contradiction(days: pl.DataFrame, apart: Bools, own: Floats, moves: Floats)
     )
 
 
-def _on(days: pl.DataFrame, rows: Bools, most: int = 5) -> str:
-    return listed(days["date"].filter(pl.Series(rows)), most)
+def _on(days: pl.DataFrame, rows: Bools) -> str:
+    return listed(days["date"].filter(pl.Series(rows)))

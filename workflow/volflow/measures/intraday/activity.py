@@ -14,6 +14,7 @@ from volflow.measures.intraday.sessions import SECOND, Session, by_hand, moment_
 _MINUTE = 60 * SECOND
 _BIN = 5 * _MINUTE
 _DAY = 1440 * _MINUTE
+_LONGEST_PAUSE = 180 * _MINUTE
 _SHIFTS = np.array(sorted(range(-14 * 60, 14 * 60 + 1, 30), key=abs)) * _MINUTE
 # fmt: off
 _ZONES = (
@@ -57,18 +58,14 @@ def off_session(
     """Days whose trading would fit the session if it were moved, as under a wrong time zone."""
     opens, closes = np.array([(each.open, each.close) for each in sessions]).T[:, :, None]
     shifts = _SHIFTS[(_SHIFTS == 0) | (np.abs(_SHIFTS) >= (data.bar_seconds or 0) * SECOND)]
-    # A longer shift would reach the next session's trading.
-    shifts = shifts[np.abs(shifts) <= max(0, _DAY - np.median(closes - opens))]
-    inside = activity.between(opens + shifts, closes + shifts)
-    middle = (opens + closes) // 2 + shifts
-    whole = activity.between(middle - _DAY // 2, middle + _DAY // 2)
-    common = activity.between(opens + np.maximum(shifts, 0), closes + np.minimum(shifts, 0))
-    common = np.maximum(common, 0)
-    gained, lost = inside - common, inside[:, :1] - common
-    fits = (inside >= 0.8 * whole) & (gained > 0.03 * whole) & (lost < 0.2 * gained)
-    share = np.where(fits, inside / np.where(fits, whole, 1), 0)
-    best = np.where(fits.any(axis=1), shifts[share.round(9).argmax(axis=1)], 0)
-    busy = (inside[:, 0] > 0) | (best != 0)
+    pause = int(_DAY - np.median(closes - opens))
+    if pause <= _LONGEST_PAUSE:
+        scores = _pause_fits(activity, opens, pause, shifts)
+    else:
+        shifts = shifts[np.abs(shifts) <= pause]  # a longer one would reach the next session
+        scores = _session_fits(activity, opens, closes, shifts)
+    best = shifts[scores.argmax(axis=1)]  # the smallest among equals, and 0 if none fits
+    busy = (activity.between(opens, closes)[:, 0] > 0) | (best != 0)
     off = np.flatnonzero(best)
     if not len(off) or len(off) < 0.25 * busy.sum():
         return
@@ -88,6 +85,32 @@ def off_session(
         f"session on {listed((sessions[row].date for row in off), 3)}, and what lies outside the "
         f"session is lost. {remedy}"
     )
+
+
+def _session_fits(activity: Activity, opens: Ints, closes: Ints, shifts: Ints) -> Floats:
+    """By day and shift, the share of the day's trading that the moved session would hold.
+
+    It is zero unless that is most of a real day, and the move gives up far less than it gains.
+    """
+    inside = activity.between(opens + shifts, closes + shifts)
+    middle = (opens + closes) // 2 + shifts
+    whole = activity.between(middle - _DAY // 2, middle + _DAY // 2)
+    common = activity.between(opens + np.maximum(shifts, 0), closes + np.minimum(shifts, 0))
+    gained, lost = inside - np.maximum(common, 0), inside[:, :1] - np.maximum(common, 0)
+    most = inside.max(axis=1)
+    usual = np.median(most[most > 0]) if most.any() else 0
+    fits = (inside >= np.maximum(0.8 * whole, 0.2 * usual)) & (gained > 0.03 * whole)
+    fits &= lost < 0.2 * gained
+    return np.where(fits, inside / np.where(fits, whole, 1), 0).round(9)
+
+
+def _pause_fits(activity: Activity, opens: Ints, pause: int, shifts: Ints) -> Floats:
+    """For a market that hardly closes: 1 where its pause is busy, and the moved one is silent."""
+    start, end = opens + shifts - pause, opens + shifts
+    during = activity.between(start, end)
+    around = np.minimum(activity.between(start - pause, start), activity.between(end, end + pause))
+    misplaced = during[:, :1] > 0.01 * activity.between(opens - _DAY, opens)
+    return (misplaced & (during < 0.05 * np.minimum(during[:, :1], around))).astype(float)
 
 
 def _zone_for(instants: Ints, shifts: Ints, read_in: str, own: str) -> str | None:

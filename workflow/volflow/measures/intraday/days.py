@@ -48,6 +48,7 @@ class TradingDays:
         self._sessions: list[Session] = []
         self._bad_cells: dict[tuple[str, str], list[dt.date]] = defaultdict(list)
         self._late_bars: list[dt.date] = []
+        self._other_lengths: list[dt.date] = []
         self.price_kind = next(iter(self._sources))
         """The source that prices come from."""
 
@@ -86,6 +87,8 @@ class TradingDays:
         if np.isnan(rows["open"]).all():  # one price per stamp: points in time, not spans
             return rows | {"start": rows["time"]}
         length = round((data.bar_seconds or 0) * SECOND)
+        if len(gaps := np.diff(rows["time"])) >= 10 and 0 < (least := gaps.min()) != length:
+            self._other_lengths += [session.date] * bool((gaps == least).mean() > 0.8)
         start = rows["time"] - closing * length
         inside = start < session.close
         stream.unread += int(np.count_nonzero(~inside))
@@ -105,14 +108,7 @@ class TradingDays:
             for kind in futures:
                 other = raw[kind]["contract"] != contract
                 raw[kind] = drop(raw[kind], other, "other_contract", findings[kind])
-        for kind in raw:
-            for start, end in session.breaks:
-                time = raw[kind]["time"]
-                # A bar may touch both ends of a break, but a tick at either end is a trade.
-                paused = (time > start) & (raw[kind].get("start", time) < end)
-                if "start" in raw[kind]:
-                    paused &= (raw[kind]["start"] >= start) & (time <= end)
-                raw[kind] = drop(raw[kind], paused, "P1_in_break", findings[kind])
+        raw = {kind: _outside_breaks(raw[kind], session, findings[kind]) for kind in raw}
         before = {kind: dict(findings[kind].dropped) for kind in raw}
         rows = {}
         if "quotes" in raw:
@@ -167,19 +163,35 @@ class TradingDays:
                     f"{data.source.path} mixes exchanges ({listed(names)}), which adds noise. To "
                     "keep one, give the source a `filter` on its exchange column."
                 )
+        return {"dropped": dropped, "warnings": [*warnings, *self._odd_rows()]}
+
+    def _odd_rows(self) -> Iterator[str]:
+        if self._other_lengths:
+            bars = self._sources["bars"]
+            yield (
+                f"{bars.source.path}: most bars are {bars.bar_seconds:g} seconds long, but not "
+                f"those of {listed(self._other_lengths, 3)}, so the measures of those days are not "
+                "like the rest. Bring the bars to one length, or give each length its own asset."
+            )
         for (kind, rule), dates in self._bad_cells.items():
             why, name, _ = rule.split("_")
-            fault, remedy = "at or below zero" if name in BESIDE_CLOSE else "negative", ""
+            fault, keep = "at or below zero" if name in BESIDE_CLOSE else "negative", ""
             if why == "wild":
-                fault, remedy = (
-                    "far from the closes",
-                    ", or to keep it set `clean: false` on the asset",
-                )
-            warnings.append(
+                fault = "far from the closes"
+                keep = ", or to keep it set `clean: false` on the asset"
+            yield (
                 f"{self._sources[kind].source.path}: `{name}` is {fault} in rows of "
-                f"{listed(dates)}, and is taken as missing there. Correct the file{remedy}."
+                f"{listed(dates)}, and is taken as missing there. Correct the file{keep}."
             )
-        return {"dropped": dropped, "warnings": warnings}
+
+
+def _outside_breaks(rows: Rows, session: Session, findings: Findings) -> Rows:
+    """Drop the ticks strictly inside a break, and the bars that lie wholly in one."""
+    for start, end in session.breaks:
+        first, last = rows.get("start", rows["time"]), rows["time"]
+        paused = (first >= start) & (first < end) & (last > start) & (last <= end)
+        rows = drop(rows, paused, "P1_in_break", findings)
+    return rows
 
 
 def prices_of(rows: Rows) -> np.ndarray:

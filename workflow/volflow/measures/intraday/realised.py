@@ -1,5 +1,6 @@
 """An asset's table of prices and realised measures, one row per session."""
 
+import datetime as dt
 import math
 import statistics
 from collections import defaultdict, deque
@@ -17,7 +18,7 @@ from volflow.ingest.store.manifest import Ingested
 from volflow.measures.intraday import noise
 from volflow.measures.intraday.days import TradingDay, TradingDays
 from volflow.measures.intraday.path import PricePath
-from volflow.measures.intraday.sessions import SECOND
+from volflow.measures.intraday.sessions import SECOND, moment_of
 from volflow.measures.intraday.variation import (
     WeightedRv,
     mean_sparse_rv,
@@ -65,7 +66,7 @@ def realised_table(
         session_only += [name + suffix for name in PER_SAMPLING if name not in _NOT_VARIANCES]
     table = pl.DataFrame(rows, schema | dict.fromkeys(FROM_EVERY_PRICE, pl.Float64)).fill_nan(None)
     notes = days.notes()
-    notes["warnings"] += _warnings(table, settings)
+    notes["warnings"] += _warnings(table, {row["date"]: row["start"] for row in rows}, settings)
     notes |= {"open_to_close": session_only, "settings": settings.model_dump(mode="json")}
     return table, notes | measurer.summary()
 
@@ -77,7 +78,7 @@ def _in_words(seconds: int) -> str:
     return f"{seconds // size}{unit}"
 
 
-def _warnings(table: pl.DataFrame, settings: Intraday) -> list[str]:
+def _warnings(table: pl.DataFrame, starts: Mapping[dt.date, int], settings: Intraday) -> list[str]:
     found = []
     if len(flagged := table.filter(pl.col("flag").is_not_null())["date"]):
         found.append(f"Too few prices or price changes, so left out of fitting: {listed(flagged)}.")
@@ -88,9 +89,15 @@ def _warnings(table: pl.DataFrame, settings: Intraday) -> list[str]:
         )
     stubs = table.filter(pl.col("date").dt.weekday() > 5, pl.col("half_day"))
     if len(stubs) > 1 and not (settings.session or settings.calendar):
+        remedy = "State the asset's `timezone` and `session`."
+        if sundays := [day for day in stubs["date"] if day.weekday() == 6]:
+            hour = min(moment_of(starts[day], settings.zone or "UTC").hour for day in sundays)
+            remedy = (
+                "If they begin Monday's trading, set "
+                f'`session: {{open: "{hour:02}:00", close: "{hour:02}:00"}}` on the asset.'
+            )
         found.append(
-            f"{len(stubs)} short weekend days are rows of their own. If they begin Monday's "
-            'trading, set a `session` that crosses midnight, as in {open: "18:00", close: "17:00"}.'
+            f"Short weekend days are rows of their own: {listed(stubs['date'], 3)}. {remedy}"
         )
     return found
 
@@ -116,6 +123,7 @@ class _Measurer:
         half_day = session.early_close or path.span < _HALF_DAY * length
         row: dict[str, Any] = {
             "date": session.date,
+            "start": int(path.time[0]),
             "half_day": half_day,
             "high": path.high,
             "low": path.low,

@@ -30,7 +30,8 @@ class Session(NamedTuple):
     def trading_time(self, times: Ints) -> Ints:
         """Stop the clock in each break. What follows a break stays after what came before it."""
         for start, end in reversed(self.breaks):
-            times = np.where(times > start, np.maximum(times - (end - start), start + 1), times)
+            after = np.maximum(times - (end - start), start + 1)
+            times = np.where(times >= end, after, np.minimum(times, start))
         return times
 
     def unbroken(self) -> "Session":
