@@ -31,11 +31,28 @@ def test_agrees_with_arch(kind, dist):
     assert row["status"] == "ok"
     assert row["loglik"] == pytest.approx(peer.loglikelihood, abs=1e-4)
     assert [row[name] for name in names] == pytest.approx(peer.params.to_list(), rel=2e-3, abs=2e-4)
-    # The curvature in mu is rough where the likelihood has kinks.
-    errors = [row[f"se_{name}"] for name in names[1:]]
-    assert errors == pytest.approx(peer.std_err.to_list()[1:], rel=0.03)
+    # The curvature in mu is rough where the likelihood has kinks. On one, as in the test below,
+    # arch takes the kink for curvature, and that spoils its other errors too.
+    if np.abs(RETURNS - row["mu"]).min() > 1e-5:
+        errors = [row[f"se_{name}"] for name in names[1:]]
+        assert errors == pytest.approx(peer.std_err.to_list()[1:], rel=0.03)
+    else:
+        assert (kind, dist) == ("egarch", "normal")
     following = peer.forecast().variance.iloc[-1, 0]
     assert result.forecasts["forecast"][-1] == pytest.approx(following, rel=1e-3)
+
+
+def test_a_peak_on_a_kink_has_the_errors_of_the_surface_around_it():
+    """This sample's mu equals one of its returns, where |z| has its kink."""
+    model = {"kind": "egarch", "init": "backcast"}
+    row = run_backtest(returns_table(RETURNS), model, FULL).fits.row(0, named=True)
+    moved = RETURNS.copy()
+    on_kink = np.abs(RETURNS - row["mu"]) < 1e-5
+    assert on_kink.sum() == 1
+    moved[on_kink] += 0.02
+    peer = arch_model(moved, vol="EGARCH", o=1).fit(disp="off", tol=1e-12)
+    errors = [row[f"se_{name}"] for name in ("mu", "omega", "alpha", "gamma", "beta")]
+    assert errors == pytest.approx(peer.std_err.to_list(), rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from tests.simulated import market
 from volflow import run_backtest
 from volflow.models.realised.realised_garch import Equations
 from volflow.models.shared.likelihood.densities import DENSITIES
-from volflow.models.shared.likelihood.kernel import OUTER
 from volflow.models.shared.likelihood.recursion import Prepared
 from volflow.models.shared.likelihood.surface import Surface
 
@@ -112,7 +111,7 @@ def test_realised_garch_peaks_at_the_published_values(spy):
     rows = {"r": spy["return"].to_numpy(), "x": x}
     sample = Prepared(rows, np.array([3]), np.array([1492]), {"before": x[2:3]})
     points = np.array([[point[name]] for name in Equations(2).bounds])
-    totals = Surface(Equations(2), DENSITIES["normal"], sample).totals(points, np.array([0]), OUTER)
+    totals = Surface(Equations(2), DENSITIES["normal"], sample).totals(points, np.array([0]))
     assert totals.loglik[0] == pytest.approx(-2388.754045, abs=1e-5)
     assert totals.loglik[0] - totals.extra[0] == pytest.approx(-1710.339680, abs=1e-5)
     assert np.abs(totals.score).max() < 1e-4

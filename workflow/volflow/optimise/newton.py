@@ -35,7 +35,16 @@ class Objective(Protocol):
 class Peaks(NamedTuple):
     point: Floats  # (k, problems)
     value: Floats  # -inf where no start had a finite value
-    converged: Bools
+    promise: Floats  # the rise that a further step promised
+
+    @property
+    def converged(self) -> Bools:
+        return self.promise < _ACCEPTABLE
+
+    @property
+    def halted(self) -> Bools:
+        """Whether a climb ended with some way to go, as it does on a kink."""
+        return np.isfinite(self.value) & (self.promise > 100 * _CONVERGED)
 
 
 class _Climbs(NamedTuple):
@@ -53,23 +62,29 @@ class _Climbs(NamedTuple):
 def maximise(
     objective: Objective, starts: Floats, problem: Ints, count: int, lower: Floats, upper: Floats
 ) -> Peaks:
-    """Climb from `starts` (k, n), and return the highest point for each of `count` problems."""
-    lower, upper = lower[:, None], upper[:, None]
-    peaks = Peaks(
-        np.full((len(starts), count), np.nan), np.full(count, -np.inf), np.zeros(count, bool)
+    """Climb from `starts` (k, n), and return the highest point for each of `count` problems.
+
+    The bounds are (k,), or (k, count) to give each problem its own.
+    """
+    shape = len(starts), count
+    lower, upper = (
+        np.broadcast_to(each.reshape(len(starts), -1), shape) for each in (lower, upper)
     )
+    peaks = Peaks(np.full(shape, np.nan), np.full(count, -np.inf), np.full(count, np.inf))
     with np.errstate(all="ignore"):
         climbs = _begin(objective, starts, problem)
         for iteration in range(1, _MAX_ITERATIONS + 1):
-            below, above = lower - climbs.point, upper - climbs.point
+            low, high = lower[:, climbs.problem], upper[:, climbs.problem]
+            below, above = low - climbs.point, high - climbs.point
             step = box_step(climbs.curvature, climbs.slope, below, above)
             promise = dot(step, climbs.slope - times(climbs.curvature, step) / 2)
-            leading = _record(peaks, climbs, promise < _ACCEPTABLE)
+            leading = _record(peaks, climbs, promise)
             done = ~(promise > _CONVERGED) | (promise * climbs.stride < _CONVERGED / 10)
             done |= ~leading & _redundant(peaks, climbs, step, promise, iteration)
             if done.all():
                 break
-            climbs = _advance(objective, climbs.keep(~done), step[:, ~done], lower, upper)
+            step, low, high = (each.compress(~done, axis=1) for each in (step, low, high))
+            climbs = _advance(objective, climbs.keep(~done), step, low, high)
             if iteration % _RESTART_EVERY == 0:
                 climbs = _begin(objective, climbs.point, climbs.problem)
     return peaks
@@ -80,12 +95,12 @@ def _begin(objective: Objective, points: Floats, problem: Ints) -> _Climbs:
     return climbs.keep(np.isfinite(climbs.value + dot(climbs.slope, climbs.slope)))
 
 
-def _record(peaks: Peaks, climbs: _Climbs, converged: Bools) -> Bools:
+def _record(peaks: Peaks, climbs: _Climbs, promise: Floats) -> Bools:
     """Note each problem's highest point so far. Return which climbs stand on it."""
     np.maximum.at(peaks.value, climbs.problem, climbs.value)
     leading: Bools = climbs.value == peaks.value[climbs.problem]
     peaks.point[:, climbs.problem[leading]] = climbs.point[:, leading]
-    peaks.converged[climbs.problem[leading]] = converged[leading]
+    peaks.promise[climbs.problem[leading]] = promise[leading]
     return leading
 
 

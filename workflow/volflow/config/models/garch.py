@@ -9,6 +9,8 @@ from volflow.config.models.base import ModelSettings
 
 
 class GarchFamily(ModelSettings):
+    filters_once = True
+
     target: Literal["variance"] = "variance"
     """The variance of `return`, which shows as `squared_return`."""
     mean: Literal["constant", "zero", "ar1"] = "constant"

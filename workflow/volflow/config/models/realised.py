@@ -38,11 +38,15 @@ class WithMeasure(ModelSettings):
 class Heavy(WithMeasure):
     """HEAVY: yesterday's realised measure drives both the return variance and itself."""
 
+    filters_once = True
+
     kind: Literal["heavy"] = "heavy"
 
 
 class RealisedGarch(WithMeasure):
     """Log-linear Realized GARCH, with its measurement equation."""
+
+    filters_once = True
 
     kind: Literal["realised_garch"] = "realised_garch"
     measure_lags: Literal[1, 2] = 1

@@ -8,13 +8,14 @@ values of what it explains. Only the second has to be stationary.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from volflow.arrays import Floats
 from volflow.config.models.realised import Heavy, WithMeasure
 from volflow.models.shared.likelihood.densities import DENSITIES
-from volflow.models.shared.likelihood.estimate import estimate, final_state
+from volflow.models.shared.likelihood.estimate import estimate, filtered
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Day, Named, Prepared
 from volflow.models.shared.protocol import Columns, Fits, Forecasts
 from volflow.models.shared.samples import Samples
@@ -28,6 +29,7 @@ class Equation:
     """Either equation, with what it explains and the measure both scaled to a mean of 1."""
 
     suffix: str
+    states = ("h",)
 
     @property
     def bounds(self) -> Bounds:
@@ -111,12 +113,15 @@ def fit_equation(
 
 def forecast(settings: Heavy, fits: Fits, history: Samples, steps: int) -> Forecasts:
     """Beyond the next day, the expected measure takes the place of the measure."""
-    (p, h), (q, m) = (
-        final_state(
+    held = fits.held
+    (p, h, _), (q, m, _) = (
+        filtered(
             each,
             _NORMAL,
-            each.prepared(settings, history, fits.held),
-            fits.held[f"point{each.suffix}"],
+            partial(each.prepared, settings),
+            history,
+            held,
+            held[f"point{each.suffix}"],
         )
         for each in (RETURNS, MEASURE)
     )

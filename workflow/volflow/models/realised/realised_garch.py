@@ -9,6 +9,7 @@ to be the sample's mean of it.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from volflow.arrays import Floats
 from volflow.config.models.realised import RealisedGarch
 from volflow.models.shared.likelihood.densities import DENSITIES
-from volflow.models.shared.likelihood.estimate import estimate, final_state
+from volflow.models.shared.likelihood.estimate import estimate, filtered
 from volflow.models.shared.likelihood.recursion import (
     BELOW_ONE,
     LOG_LIMIT,
@@ -37,6 +38,10 @@ class Equations:
     """For returns scaled to a mean square of 1, and ln x centred on 0."""
 
     measure_lags: int
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return ("h", "lagged")[: self.measure_lags]
 
     @property
     def bounds(self) -> Bounds:
@@ -125,8 +130,8 @@ def forecast(settings: RealisedGarch, fits: Fits, history: Samples, steps: int) 
     ln h is linear in the past shocks w = tau1 z + tau2 (z^2 - 1) + u, so a shock of weight c
     multiplies the mean by E exp(c w).
     """
-    prepared = _prepared(settings, history, fits.held)
-    p, state = final_state(Equations(settings.measure_lags), _NORMAL, prepared, fits.held["point"])
+    model, prepare = Equations(settings.measure_lags), partial(_prepared, settings)
+    p, state, _ = filtered(model, _NORMAL, prepare, history, fits.held, fits.held["point"])
     power = 1.0 if settings.target == "variance" else p["phi"]
     gamma, gamma2 = p["gamma"], p.get("gamma2", 0.0)
     h, lagged = state["h"], state.get("lagged", 0.0)

@@ -16,9 +16,8 @@ from volflow.config.features import rows_of
 from volflow.config.models.regression import ArmaGarch
 from volflow.models.garch.garch import GarchVariance
 from volflow.models.shared import features
-from volflow.models.shared.direct import insanity_filter, range_at_origin, with_range
 from volflow.models.shared.likelihood.densities import DENSITIES
-from volflow.models.shared.likelihood.estimate import estimate, final_state
+from volflow.models.shared.likelihood.estimate import estimate, filtered
 from volflow.models.shared.likelihood.recursion import Bounds, Day, Named, Prepared, Scalar
 from volflow.models.shared.protocol import Columns, Fits, Forecasts
 from volflow.models.shared.samples import Samples
@@ -39,6 +38,7 @@ class _Equations:
     """For y and the regressors standardised."""
 
     regressors: tuple[str, ...]
+    states = ("e", "h")
 
     @property
     def bounds(self) -> Bounds:
@@ -65,14 +65,17 @@ class _Equations:
         return Day(error, state["h"], {"e": error, "h": _ERRORS.advance(p, state["h"], error)})
 
 
-def _columns(settings: ArmaGarch, samples: Samples) -> tuple[list[str], dict[str, Floats]]:
-    """Return the features, and the flat columns. In a sample's first rows, lags are not defined."""
-    used = features.present(settings, samples)[0] if settings.candidates else []
+def _used(settings: ArmaGarch, samples: Samples) -> list[str]:
+    return features.present(settings, samples)[0] if settings.candidates else []
+
+
+def _columns(settings: ArmaGarch, used: list[str], samples: Samples) -> dict[str, Floats]:
+    """Return the flat columns. In a sample's first rows, lags are not defined."""
     columns = {"y": features.transformed(settings.transform, samples.values(settings.observed))}
     for index, text in enumerate(used):
         values = features.design([text], lambda name: samples.values(name)[None])[0, 0]
         columns[f"x{index}"] = np.where(samples.positions >= rows_of(used) - 1, values, 0.0)
-    return used, columns
+    return columns
 
 
 def _prepared(columns: dict[str, Floats], lags: int, samples: Samples, held: Columns) -> Prepared:
@@ -87,7 +90,8 @@ def _prepared(columns: dict[str, Floats], lags: int, samples: Samples, held: Col
 
 
 def fit(settings: ArmaGarch, samples: Samples, steps: int) -> Fits:
-    used, columns = _columns(settings, samples)
+    used = _used(settings, samples)
+    columns = _columns(settings, used, samples)
     model, held, varies = _Equations(tuple(columns)[1:]), {}, {}
     for name, values in columns.items():
         centre = held[f"{name}_centre"] = samples.mean(values)
@@ -119,21 +123,19 @@ def fit(settings: ArmaGarch, samples: Samples, steps: int) -> Fits:
     # One spike in a realised measure puts hundreds between starts that end level.
     found = estimate(model, _NORMAL, prepared, starts, report, varies["y"], hopeless=np.inf)
     loglik = found.loglik - prepared.days * np.log(held["y_size"])
-    fits = Fits(
+    return Fits(
         found.status, {"loglik_rm": loglik, **found.parameters}, held | {"point": found.point}
     )
-    return with_range(fits, samples, settings.observed)
 
 
 def forecast(settings: ArmaGarch, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    used, columns = _columns(settings, history)
-    model, held = _Equations(tuple(columns)[1:]), fits.held
-    prepared = _prepared(columns, rows_of(used), history, held)
-    p, state = final_state(model, _NORMAL, prepared, held["point"])
-    last = {
-        name: values[history.offsets + history.lengths - 1]
-        for name, values in prepared.rows.items()
-    }
+    used = _used(settings, history)
+    model, held = _Equations(tuple(f"x{index}" for index in range(len(used)))), fits.held
+
+    def prepare(samples: Samples, held: Columns) -> Prepared:
+        return _prepared(_columns(settings, used, samples), rows_of(used), samples, held)
+
+    p, state, last = filtered(model, _NORMAL, prepare, history, held, held["point"])
     path = [model.mean(p, state["e"], last)]
     while len(path) < steps:
         path.append(p["mu"] + p["phi"] * path[-1])
@@ -141,5 +143,4 @@ def forecast(settings: ArmaGarch, fits: Fits, history: Samples, steps: int) -> F
     value = features.restored(
         settings.transform, centre + size * np.stack(path, axis=1), size**2 * state["h"][:, None]
     )
-    seen = range_at_origin(fits, history, settings.observed)
-    return insanity_filter(value, seen, logs=settings.transform == "log")
+    return Forecasts(value)

@@ -1,4 +1,7 @@
-"""Densities of the standardised residual z, each with mean 0 and variance 1."""
+"""Densities of the standardised residual z, each with mean 0 and variance 1.
+
+ln f(z) = level - power kernel(z),    or, `in_logs`,    level - power ln kernel(z)
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 
+from volflow.models.shared.likelihood.arithmetic import log
 from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
 
 _lgamma = np.vectorize(math.lgamma, otypes=[float])
@@ -18,18 +22,19 @@ class Density:
 
     bounds: Bounds = MappingProxyType({})
     start: Mapping[str, float] = MappingProxyType({})
+    in_logs = False
 
     def parameters(self, point: Named) -> Named:
         """Turn coordinates into the shape parameters that are reported."""
         return {}
 
     def constants(self, point: Named) -> Named:
-        """What `log_density` needs of the coordinates, computed once per sample."""
-        return {}
+        """`level`, `power` and what `kernel` needs of the coordinates, computed once per sample."""
+        return {"level": -0.5 * math.log(2 * math.pi), "power": 0.5}
 
-    def log_density(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
-        """ln f(z), where z is the residual times the root of `precision`, 1 / variance."""
-        return -0.5 * (math.log(2 * math.pi) + residual * residual * precision)
+    def kernel(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
+        """z is the residual times the root of `precision`, 1 / variance."""
+        return residual * residual * precision
 
     def kurtosis(self, p: Named) -> Scalar:
         return 3.0
@@ -44,6 +49,7 @@ class StudentT(Density):
 
     bounds: Bounds = MappingProxyType({"tail": (1 / 500, 1 / 2.05)})
     start: Mapping[str, float] = MappingProxyType({"tail": 1 / 8})
+    in_logs = True
 
     def parameters(self, point: Named) -> Named:
         return {"nu": 1 / point["tail"]}
@@ -53,8 +59,8 @@ class StudentT(Density):
         level = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(jnp.pi * (nu - 2))
         return {"level": level, "power": (nu + 1) / 2, "spread": 1 / (nu - 2)}
 
-    def log_density(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
-        return c["level"] - c["power"] * jnp.log(1 + residual * residual * precision * c["spread"])
+    def kernel(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
+        return 1 + residual * residual * precision * c["spread"]
 
     def kurtosis(self, p: Named) -> Scalar:
         return np.where(p["nu"] > 4, 3 + 6 / (p["nu"] - 4), np.inf)
@@ -79,10 +85,10 @@ class SkewedT(StudentT):
         level = t["level"] + jnp.log(b)
         return {"level": level, "power": t["power"], "a": a, "b": b, "left": left, "right": right}
 
-    def log_density(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
+    def kernel(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
         w = c["b"] * residual * jnp.sqrt(precision) + c["a"]
         spread = jnp.where(w < 0, c["left"], c["right"])
-        return c["level"] - c["power"] * jnp.log(1 + w * w * spread)
+        return 1 + w * w * spread
 
     def kurtosis(self, p: Named) -> Scalar:
         nu, skew, c = p["nu"], p["skew"], _t_peak(p["nu"])
@@ -129,11 +135,11 @@ class Ged(Density):
         tail = point["tail"]
         log_square = gammaln(tail) - gammaln(3 * tail)
         level = -jnp.log(2 * tail) - log_square / 2 - gammaln(tail)
-        return {"level": level, "power": 0.5 / tail, "log_square": log_square}
+        return {"level": level, "power": 1.0, "half_nu": 0.5 / tail, "log_square": log_square}
 
-    def log_density(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
+    def kernel(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
         square = residual * residual * precision + 1e-100  # a return of zero has a slope too
-        return c["level"] - jnp.exp(c["power"] * (jnp.log(square) - c["log_square"]))
+        return jnp.exp(c["half_nu"] * (log(square) - c["log_square"]))
 
     def kurtosis(self, p: Named) -> Scalar:
         nu = p["nu"]

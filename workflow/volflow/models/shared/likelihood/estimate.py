@@ -1,6 +1,6 @@
 """Maximum likelihood for a batch of samples: starts, climbs, statuses and standard errors."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +8,18 @@ import numpy as np
 from volflow.arrays import Bools, Floats, Ints
 from volflow.models.shared.likelihood.densities import Density
 from volflow.models.shared.likelihood.errors import sandwich, with_errors
-from volflow.models.shared.likelihood.kernel import OUTER
 from volflow.models.shared.likelihood.recursion import Bounds, Named, Prepared, Recursion
-from volflow.models.shared.likelihood.surface import Surface
-from volflow.models.shared.protocol import Status
-from volflow.optimise.newton import maximise
+from volflow.models.shared.likelihood.surface import Surface, Totals
+from volflow.models.shared.protocol import Columns, Status
+from volflow.models.shared.samples import Samples
+from volflow.optimise.newton import Peaks, maximise
 
 Starts = Sequence[Sequence[Mapping[str, float | Floats]]]
 """Groups of candidate points. The best of each group is climbed, so give one group to each
 region in which a separate peak may lie. A value is a number, or one per sample."""
 
 _HESSIAN_STEP = 1e-8
+_KINK = 30.0  # a curvature this many times the scores' variance is no curvature
 
 
 class Estimate(NamedTuple):
@@ -29,6 +30,14 @@ class Estimate(NamedTuple):
     parameters: dict[str, Floats]  # as reported, each with its se_<name>
 
 
+class Filtered(NamedTuple):
+    """Where a model stands at each origin."""
+
+    parameters: Named
+    state: Named
+    row: Named  # the origin's own, as prepared
+
+
 def estimate(
     recursion: Recursion,
     density: Density,
@@ -37,11 +46,13 @@ def estimate(
     report: Callable[[Named], Named],
     usable: Bools,
     hopeless: float = 20.0,
+    kinked: Collection[str] = (),
 ) -> Estimate:
     """Fit the `usable` samples; the others fail.
 
     `report` turns the recursion's parameters into those to publish, in the data's own units.
-    A start that lies `hopeless` below the sample's best start is not climbed.
+    A start that lies `hopeless` below the sample's best start is not climbed. The likelihood may
+    have kinks along the `kinked` coordinates.
     """
     bounds = {**recursion.bounds, **density.bounds}
     lower, upper = np.array(list(bounds.values())).T
@@ -49,6 +60,8 @@ def estimate(
     groups = [[{**density.start, **start} for start in group] for group in starts]
     points, sample = _screen(surface, groups, bounds, usable, hopeless)
     peaks = maximise(surface, points, sample, len(usable), lower, upper)
+    if kinked:
+        _finish(surface, peaks, np.isin(list(bounds), list(kinked)), lower, upper)
 
     found = np.isfinite(peaks.value)
     free = (peaks.point > lower[:, None]) & (peaks.point < upper[:, None])
@@ -62,20 +75,38 @@ def estimate(
         named = dict(zip(bounds, point, strict=True))
         return {**report(recursion.parameters(named)), **density.parameters(named)}
 
-    totals = surface.totals(peaks.point, np.arange(len(usable)), OUTER)
-    hessian = _hessian(surface, peaks.point, totals.score, upper)
+    totals = surface.totals(peaks.point, np.arange(len(usable)))
+    hessian = _hessian(surface, peaks.point, totals, free, upper)
     covariance = sandwich(hessian, totals.outer.transpose(2, 0, 1), free.T)
     parameters = with_errors(published, peaks.point, covariance)
     return Estimate(status, peaks.point.T, totals.loglik - totals.extra, totals.extra, parameters)
 
 
-def final_state(
-    recursion: Recursion, density: Density, prepared: Prepared, point: Floats
-) -> tuple[Named, Named]:
-    """Filter each sample with its own `point`. Return the parameters and the last state."""
-    totals = Surface(recursion, density, prepared).totals(point.T, np.arange(len(point)))
+def filtered(
+    recursion: Recursion,
+    density: Density,
+    prepare: Callable[[Samples, Columns], Prepared],
+    history: Samples,
+    held: Columns,
+    point: Floats,
+) -> Filtered:
+    """Filter up to each origin, in one pass through the histories that share a fit.
+
+    `held` and `point` have a row for each origin. `prepare` must treat each row of a history
+    without regard to later ones.
+    """
+    longest, owner = history.longest()
+    fit = np.unique(owner, return_index=True)[1]
+    prepared = prepare(longest, {name: values[fit] for name, values in held.items()})
+    days = history.lengths - (longest.lengths - prepared.days)[owner]
+    state = Surface(recursion, density, prepared).states(point[fit].T, owner, days)
     named = dict(zip([*recursion.bounds, *density.bounds], point.T, strict=True))
-    return {**recursion.parameters(named), **density.parameters(named)}, totals.state
+    last = prepared.first[owner] + days - 1
+    return Filtered(
+        {**recursion.parameters(named), **density.parameters(named)},
+        state,
+        {name: values[last] for name, values in prepared.rows.items()},
+    )
 
 
 def _screen(
@@ -96,7 +127,7 @@ def _screen(
         )
         # A sample's candidates go side by side, so that its rows are fetched once.
         flat = points.transpose(0, 2, 1).reshape(len(bounds), -1)
-        value = surface.totals(flat, np.repeat(sample, len(group))).loglik.reshape(-1, len(group))
+        value = surface.value(flat, np.repeat(sample, len(group))).reshape(-1, len(group))
         value = np.where(np.isfinite(value), value, -np.inf)
         chosen.append(points[:, value.argmax(axis=1), np.arange(len(sample))])
         values.append(value.max(axis=1))
@@ -104,12 +135,34 @@ def _screen(
     return np.stack(chosen, axis=-1)[:, hopeful], sample[hopeful.nonzero()[0]]
 
 
-def _hessian(surface: Surface, point: Floats, score: Floats, upper: Floats) -> Floats:
-    """Return minus the Hessian as (samples, k, k), from differences of the exact score."""
-    size, count = point.shape
-    step = np.where(point + _HESSIAN_STEP < upper[:, None], _HESSIAN_STEP, -_HESSIAN_STEP).T
-    moved = point[:, :, None] + np.eye(size)[:, None, :] * step
-    _, slopes = surface.slope(moved.reshape(size, -1), np.repeat(np.arange(count), size))
-    hessian = ((score[:, :, None] - slopes.reshape(moved.shape)) / step).transpose(1, 0, 2)
+def _finish(surface: Surface, peaks: Peaks, kinked: Bools, lower: Floats, upper: Floats) -> None:
+    """Where a kink has halted a climb, stay on it and go on in the other coordinates."""
+    (sample,) = peaks.halted.nonzero()
+    if len(sample):
+        box = (np.where(kinked[:, None], peaks.point, each[:, None]) for each in (lower, upper))
+        better = maximise(surface, peaks.point[:, sample], sample, len(peaks.value), *box)
+        for old, new in zip(peaks, better, strict=True):
+            old[..., sample] = new[..., sample]
+
+
+def _hessian(surface: Surface, point: Floats, totals: Totals, free: Bools, upper: Floats) -> Floats:
+    """Return minus the Hessian as (samples, k, k), from differences of the exact score.
+
+    A peak may sit on a kink, as |z| makes one. A step across it is taken again the other way.
+    """
+    hessian = np.zeros((len(point.T), len(point), len(point)))
+
+    def difference(sample: Ints, along: Ints, step: Floats) -> None:
+        moved = point[:, sample]
+        moved[along, np.arange(len(sample))] += step
+        change = totals.score[:, sample] - surface.slope(moved, sample)[1]
+        hessian[sample, along] = (change / step).T
+
+    sample, along = free.T.nonzero()
+    step = np.where(point[along, sample] + _HESSIAN_STEP < upper[along], 1, -1) * _HESSIAN_STEP
+    difference(sample, along, step)
+    kink = abs(hessian[sample, along, along]) > _KINK * totals.outer[along, along, sample]
+    if kink.any():
+        difference(sample[kink], along[kink], -step[kink])
     symmetric: Floats = (hessian + hessian.mT) / 2
     return symmetric

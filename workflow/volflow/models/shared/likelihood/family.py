@@ -14,7 +14,7 @@ import numpy as np
 from volflow.arrays import Floats
 from volflow.config.models.garch import GarchFamily
 from volflow.models.shared.likelihood.densities import DENSITIES, Density
-from volflow.models.shared.likelihood.estimate import Starts, estimate, final_state
+from volflow.models.shared.likelihood.estimate import Starts, estimate, filtered
 from volflow.models.shared.likelihood.recursion import Bounds, Day, Named, Prepared, Scalar
 from volflow.models.shared.likelihood.returns import (
     MEAN_BOUNDS,
@@ -75,6 +75,7 @@ class _Composed:
     equation: Variance
     mean: str
     exog: int
+    states = ("h",)
 
     @property
     def regressors(self) -> list[str]:
@@ -131,7 +132,7 @@ def fit(equation: Variance, settings: GarchFamily, samples: Samples) -> Fits:
 
     others: Named = {**scaled.mean_start, **dict.fromkeys(model.regressors, 0.0)}
     starts = [[{**others, **start} for start in group] for group in equation.starts()]
-    found = estimate(model, density, prepared, starts, report, usable)
+    found = estimate(model, density, prepared, starts, report, usable, kinked=scaled.mean_start)
     loglik = found.loglik - prepared.days * np.log(held["scale"])
     columns = {"loglik": loglik, **found.parameters}
     columns |= equation.diagnostics(found.parameters, density)
@@ -143,13 +144,15 @@ def forecast(
 ) -> Forecasts:
     model, held = _Composed(equation, settings.mean, len(settings.exog)), fits.held
     density = DENSITIES[settings.dist]
-    values = apply_scaling(history, held)
-    prepared = _prepared(model, settings, history, values, held)
-    p, state = final_state(model, density, prepared, held["point"])
+
+    def prepare(samples: Samples, held: Named) -> Prepared:
+        return _prepared(model, settings, samples, apply_scaling(samples, held), held)
+
+    p, state, last = filtered(model, density, prepare, history, held, held["point"])
     variance = equation.expected(p, state["h"], density, steps)
     mu, phi = p.get("mu", 0.0), p.get("phi", 0.0)
     mean = np.empty_like(variance)
-    mean[:, 0] = mu + phi * values[history.offsets + history.lengths - 1]
+    mean[:, 0] = mu + phi * last["r"]
     for step in range(1, steps):
         mean[:, step] = mu + phi * mean[:, step - 1]
         variance[:, step] += phi**2 * variance[:, step - 1]

@@ -1,11 +1,15 @@
-"""One compiled pass over a tile of samples: log-likelihood, score and its outer product.
+"""The compiled passes over a tile of samples: the likelihood with its scores, and the filter.
 
-The step of one sample is vmapped over a tile and looped over time. Derivatives of the state are
-carried forward beside it, so nothing is stored per day. Samples lie end to end in a buffer of
-fixed size and the loop's length is a run-time value, so a model compiles once, whatever the
-number and lengths of its samples.
+Each value in a step is an array over the tile's lanes, and the step is looped over time.
+Derivatives of the state are carried forward beside it, so nothing is stored per day. Samples lie
+end to end in a buffer of fixed size and the loop's length is a run-time value, so a model
+compiles once, whatever the number and lengths of its samples.
+
+Days are taken in blocks. Within one, variances are multiplied and not logged, and a lane runs on
+past its sample's end untested. Closing a block adds it to the totals of the lanes that own it.
 """
 
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,171 +17,214 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from volflow.models.shared.likelihood.arithmetic import log, reciprocal
 from volflow.models.shared.likelihood.densities import Density
-from volflow.models.shared.likelihood.recursion import Named, Recursion, Scalar
+from volflow.models.shared.likelihood.recursion import Day, Named, Recursion, Scalar
 from volflow.optimise.fusion import as_one_function
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)  # a pass is too short to hand over
 
-VALUE, SCORE, OUTER = range(3)  # how much a pass computes
+BLOCK = 16  # the most days whose product cannot overflow
+STRETCH = 256  # the days that one call of `filter_tile` covers
+_NEVER = 2**31 - 1
+_QUICK = {"xla_backend_optimization_level": 1}  # compiles sooner, and these loops run as fast
 
-# XLA's float64 logarithm is not vectorised and would be most of a pass. So variances are
-# multiplied over a block of days, and one logarithm is taken of the product.
-_BLOCK = 16
 
+class _Block(NamedTuple):
+    """What the days of an open block come to."""
 
-class Totals(NamedTuple):
-    """Sums over the days of each sample, which is the last axis."""
-
-    loglik: Any
-    extra: Any  # the part of loglik that belongs to a second equation; OUTER only
-    state: Any  # after the last day; VALUE only
-    score: Any  # (k, samples), from SCORE up
-    outer: Any  # (k, k, samples), OUTER only
+    variances: Scalar  # their product
+    kernels: Scalar  # their sum, or their product if the density takes their logarithm
+    extra: Scalar
+    score: Named  # by the recursion's parameters and the density's coordinates
 
 
 class _Carry(NamedTuple):
-    totals: Totals
-    product: Array
+    block: _Block
+    state: Named
+    tangents: Mapping[str, Named]  # of each state, by each parameter
     yesterday: Named
-    tangents: Any  # state name -> parameter name -> derivative
+
+
+def _slopes(function: Callable[..., Scalar], *inputs: Named) -> Any:
+    """Each lane's derivatives. No lane touches another, so they are those of the lanes' sum."""
+    result, pull = jax.vjp(function, *inputs)
+    return pull(jnp.ones_like(result))
+
+
+def _unpack(
+    recursion: Recursion, known: tuple[str, ...], lanes: Array
+) -> tuple[Array, Array, Named, Named]:
+    """`lanes` stacks each lane's first row, its days, the `known` values and the coordinates."""
+    first, days = lanes[:2].astype(jnp.int32)
+    point = zip(recursion.bounds, lanes[2 + len(known) :], strict=False)
+    return first, days, dict(zip(known, lanes[2:], strict=False)), dict(point)
+
+
+def _read(rows: Named, at: Array) -> Named:
+    return {
+        name: column.at[at].get(mode="clip", wrap_negative_indices=False)
+        for name, column in rows.items()
+    }
 
 
 def _day(
     recursion: Recursion,
     density: Density,
-    order: int,
     p: Named,
     c: Named,
+    by_shape: Mapping[str, Named],
     carry: _Carry,
     today: Named,
-    scored: Array,
 ) -> _Carry:
-    """Advance one sample by one day. Past the sample's end, `scored` is false."""
-    totals = carry.totals
+    """Advance by one day. Derivatives are taken only if the carry holds some."""
 
-    def step(p: Named, c: Named, state: Named) -> tuple[Scalar, Scalar, Named, Scalar]:
+    def step(p: Named, c: Named, state: Named) -> tuple[Day, Scalar]:
         day = recursion.step(p, state, today, carry.yesterday)
-        rest = density.log_density(c, day.residual, _reciprocal(day.variance)) + day.extra
-        return rest, day.variance, day.state, day.extra
-
-    rest, variance, state, extra = step(p, c, totals.state)
-    product = carry.product * jnp.where(scored, variance, 1.0)
-    totals = totals._replace(loglik=totals.loglik + jnp.where(scored, rest, 0.0))
-    if order == VALUE:
-        state = {name: jnp.where(scored, state[name], totals.state[name]) for name in state}
-        return _Carry(totals._replace(state=state), product, today, None)
+        return day, density.kernel(c, day.residual, reciprocal(day.variance))
 
     def loglik(*inputs: Named) -> Scalar:
-        rest, variance, *_ = step(*inputs)
-        return rest - 0.5 * variance * lax.stop_gradient(_reciprocal(variance))  # d ln h = dh / h
+        """Right in its slopes only, which need no logarithm: d ln x = dx / x."""
+        moved, moved_kernel = step(*inputs)
+        weight = c["power"] * reciprocal(kernel) if density.in_logs else c["power"]
+        return moved.extra - weight * moved_kernel - reciprocal(day.variance) / 2 * moved.variance
+
+    def following(name: str, p: Named, state: Named) -> Scalar:
+        return recursion.step(p, state, today, carry.yesterday).state[name]
 
     def total(by_p: Named, by_state: Named) -> Named:
         """The chain rule through the state."""
-        return {i: sum((by_state[s] * carry.tangents[s][i] for s in state), by_p[i]) for i in p}
+        return {i: sum((by_state[s] * carry.tangents[s][i] for s in by_state), by_p[i]) for i in p}
 
-    def next_state(name: str, p: Named, state: Named) -> Scalar:
-        return step(p, c, state)[2][name]
-
-    by_p, by_c, by_state = jax.grad(loglik, (0, 1, 2))(p, c, totals.state)
-    terms = jax.tree.leaves((total(by_p, by_state), by_c))
-    score = [jnp.where(scored, term, 0.0) for term in terms]
-    tangents = {s: total(*jax.grad(next_state, (1, 2))(s, p, totals.state)) for s in state}
-    totals = totals._replace(
-        state=state, score=[a + b for a, b in zip(totals.score, score, strict=True)]
+    day, kernel = step(p, c, carry.state)
+    block, score = carry.block, {}
+    if carry.tangents:
+        inner = {name: c[name] for name in c if name not in ("level", "power")}
+        by_p, by_c, by_state = _slopes(loglik, p, inner, carry.state)
+        score = {name: sum(by_c[i] * by[i] for i in inner) for name, by in by_shape.items()}
+        score |= total(by_p, by_state)
+    tangents = {s: total(*_slopes(partial(following, s), p, carry.state)) for s in carry.tangents}
+    block = _Block(
+        block.variances * day.variance,
+        block.kernels * kernel if density.in_logs else block.kernels + kernel,
+        block.extra + day.extra,
+        {name: block.score[name] + term for name, term in score.items()},
     )
-    if order == OUTER:
-        products = [a * b for i, a in enumerate(score) for b in score[: i + 1]]
-        totals = totals._replace(
-            outer=[a + b for a, b in zip(totals.outer, products, strict=True)],
-            extra=totals.extra + jnp.where(scored, extra, 0.0),
-        )
-    return _Carry(totals, product, today, tangents)
-
-
-@jax.custom_jvp
-def _reciprocal(x: Scalar) -> Scalar:
-    """1 / x, with a derivative that reuses it: division is the slowest operation in a step."""
-    return 1 / x
-
-
-_reciprocal.defjvps(lambda change, result, x: -change * result * result)
+    return _Carry(block, day.state, tangents, today)
 
 
 def _sweep(
     recursion: Recursion,
     density: Density,
-    order: int,
-    p: Named,
-    c: Named,
-    known: Named,
+    known: tuple[str, ...],
+    slopes: bool,
     rows: Named,
-    first: Array,
-    days: Array,
-) -> Totals:
-    """Run a tile through time. Derivatives are by the leaves of (p, c)."""
+    lanes: Array,
+    size: Array,
+) -> Array:
+    first, days, given, point = _unpack(recursion, known, lanes)
+    shape = dict(zip(density.bounds, lanes[len(lanes) - len(density.bounds) :], strict=True))
+    zero = jnp.zeros(days.shape)
+    p, to_point = jax.vjp(recursion.parameters, point)
+    c = density.constants(shape)
+    by_shape = {
+        name: jax.jvp(lambda x, i=name: density.constants(shape | {i: x}), (x,), (zero + 1,))[1]
+        for name, x in shape.items()
+        if slopes
+    }
+    state = recursion.start(p, given)
+    tangents = {
+        name: _slopes(lambda p, s=name: recursion.start(p, given)[s], p)[0]
+        for name in state
+        if slopes
+    }
+    score = dict.fromkeys([*p, *shape] if slopes else [], zero)
+    empty = _Block(zero + 1, zero + density.in_logs, zero, score)
 
-    def read(day: Array | int) -> Named:
-        at = first + jnp.minimum(day, days - 1)
-        return {
-            name: column.at[at].get(mode="promise_in_bounds", wrap_negative_indices=False)
-            for name, column in rows.items()
-        }
+    def closed(block: _Block, count: Array) -> list[Scalar]:
+        """A block's log-likelihood, the second equation's part of it, and its score."""
+        kernels = log(block.kernels) if density.in_logs else block.kernels
+        loglik = count * c["level"] - c["power"] * kernels - log(block.variances) / 2
+        if not slopes:
+            return [loglik + block.extra]
+        (score,) = to_point({name: block.score[name] for name in p})
+        for name, by in by_shape.items():
+            score[name] = block.score[name] + count * by["level"] - by["power"] * kernels
+        return [loglik + block.extra, block.extra, *(score[name] for name in (*point, *shape))]
 
     def one_day(day: Array, carry: _Carry) -> _Carry:
-        advance = jax.vmap(partial(_day, recursion, density, order))
-        return advance(p, c, carry, read(day), day < days)
+        return _day(recursion, density, p, c, by_shape, carry, _read(rows, first + day))
 
-    def one_block(block: Array, carry: _Carry) -> _Carry:
-        carry = lax.fori_loop(block * _BLOCK, (block + 1) * _BLOCK, one_day, carry)
-        loglik = carry.totals.loglik - 0.5 * jnp.log(carry.product)
-        return carry._replace(totals=carry.totals._replace(loglik=loglik), product=zero + 1)
+    def next_end(day: Array) -> Array:
+        return jnp.where(days > day, days, _NEVER).min()
 
-    zero = jnp.zeros(days.shape)
-    size = len(p) + len(c)
-    totals = Totals(
-        zero,
-        zero,
-        jax.vmap(recursion.start)(p, known),
-        [zero] * size if order >= SCORE else None,
-        [zero] * (size * (size + 1) // 2) if order == OUTER else None,
-    )
-    tangents = jax.vmap(jax.jacrev(recursion.start))(p, known) if order >= SCORE else None
-    blocks = (days.max() + _BLOCK - 1) // _BLOCK
-    last: _Carry = lax.fori_loop(0, blocks, one_block, _Carry(totals, zero + 1, read(-1), tangents))
-    return last.totals
+    def one_run(loop: tuple[Array, Array, _Carry, list[Array]]) -> Any:
+        """Go on to the next end of a block or of any sample, and close the blocks that end."""
+        day, end, carry, totals = loop
+        opened = lax.div(day, size) * size
+        stop = jnp.minimum(opened + size, end)
+        carry = lax.fori_loop(day, stop, one_day, carry)
+        closing = stop == jnp.minimum(opened + size, days)
+        terms = [jnp.where(closing, term, 0.0) for term in closed(carry.block, stop - opened)]
+        terms += [a * b for i, a in enumerate(terms[2:]) for b in terms[2 : i + 3]]
+        block = lax.cond(stop == opened + size, lambda: empty, lambda: carry.block)
+        end = lax.cond(stop == end, next_end, lambda _: end, stop)
+        totals = [a + b for a, b in zip(totals, terms, strict=True)]
+        return stop, end, carry._replace(block=block), totals
 
-
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def run_tile(
-    recursion: Recursion, density: Density, order: int, rows: Named, known: Named, lanes: Array
-) -> Totals:
-    """Evaluate a tile. `lanes` stacks the coordinates, then `first`, `days`, and the sample."""
-    names = [*recursion.bounds, *density.bounds]
-    first, days, sample = lanes[len(names) :].astype(jnp.int32)
-
-    def unpack(point: Array) -> tuple[Named, Named]:
-        named = dict(zip(names, point, strict=True))
-        return dict(recursion.parameters(named)), dict(density.constants(named))
-
-    points = lanes[: len(names)]
-    p, c = jax.vmap(unpack, 1)(points)
-    known = {name: values[sample] for name, values in known.items()}
-    sweep = as_one_function(partial(_sweep, recursion, density, order))
-    totals: Totals = sweep(p, c, known, rows, first, days)
-    if order == VALUE:
-        return totals
-    jacobian = jax.vmap(jax.jacfwd(lambda x: jnp.stack(jax.tree.leaves(unpack(x)))), 1, 2)(points)
-    score = (jacobian * jnp.stack(totals.score)[:, None]).sum(0)
-    if order == SCORE:
-        return Totals(totals.loglik, None, None, score, None)
-    indices = range(len(jacobian))
-    outer = jnp.array([[totals.outer[_packed(i, j)] for j in indices] for i in indices])
-    half = (jacobian[:, :, None] * outer[:, None]).sum(0)
-    return Totals(totals.loglik, totals.extra, None, score, (half[:, :, None] * jacobian).sum(1))
+    k = len(point) + len(shape)
+    totals = [zero] * (2 + k + k * (k + 1) // 2 if slopes else 1)
+    carry = _Carry(empty, state, tangents, _read(rows, first - 1))
+    loop = jnp.int32(0), days.min(), carry, totals
+    return jnp.stack(lax.while_loop(lambda loop: loop[1] < _NEVER, one_run, loop)[-1])
 
 
-def _packed(i: int, j: int) -> int:
-    """The place of an element in a lower triangle stored by rows."""
-    return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
+@partial(jax.jit, static_argnums=(0, 1, 2, 3), compiler_options=_QUICK)
+def sum_tile(
+    recursion: Recursion,
+    density: Density,
+    known: tuple[str, ...],
+    slopes: bool,
+    rows: Named,
+    lanes: Array,
+    size: Array,
+) -> Array:
+    """Return the log-likelihoods as one row, taking days in blocks of `size`.
+
+    With `slopes`, there follow the second equation's part, the score, and the lower triangle of
+    the summed outer products of the blocks' scores.
+    """
+    sweep = as_one_function(partial(_sweep, recursion, density, known, slopes))
+    totals: Array = sweep(rows, lanes, size)
+    return totals
+
+
+@partial(jax.jit, static_argnums=(0, 1), compiler_options=_QUICK)
+def filter_tile(
+    recursion: Recursion,
+    known: tuple[str, ...],
+    rows: Named,
+    lanes: Array,
+    state: Named,
+    day: Array,
+) -> Named:
+    """Return the states after each day of the stretch that begins on `day`: (days, lanes).
+
+    `state` is the last of the stretch before, and counts for nothing on day 0.
+    """
+
+    def stretch(rows: Named, lanes: Array, state: Named, day: Array) -> Named:
+        first, _, given, point = _unpack(recursion, known, lanes)
+        p, at = recursion.parameters(point), first + day
+        state = {s: jnp.where(day == 0, x, state[s]) for s, x in recursion.start(p, given).items()}
+
+        def one_day(carry: Any, _: None) -> tuple[Any, Named]:
+            at, state = carry
+            state = recursion.step(p, state, _read(rows, at), _read(rows, at - 1)).state
+            return (at + 1, state), state
+
+        return lax.scan(one_day, (at, state), length=STRETCH)[1]
+
+    path: Named = as_one_function(stretch)(rows, lanes, state, day)
+    return path

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from volflow.arrays import Floats, Ints
 
-Scalar = Any  # a traced JAX scalar inside the kernel; a NumPy array over samples outside it
+Scalar = Any  # one number per sample: a traced array inside the kernel, a NumPy one outside it
 Named = Mapping[str, Scalar]
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -34,6 +34,10 @@ class Recursion(Protocol):
     @property
     def bounds(self) -> Bounds:
         """The coordinates that the optimiser moves. Choose them so that constraints are a box."""
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names in its state."""
 
     def parameters(self, point: Named) -> Named:
         """Turn coordinates into the model's parameters."""

@@ -1,50 +1,92 @@
-"""The log-likelihoods of a batch of samples, as an objective for the optimiser."""
+"""A batch of samples under one model: its log-likelihoods for the optimiser, and its filter."""
+
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from volflow.arrays import Floats, Ints
 from volflow.models.shared.likelihood.densities import Density
-from volflow.models.shared.likelihood.kernel import OUTER, SCORE, VALUE, Totals, run_tile
+from volflow.models.shared.likelihood.kernel import BLOCK, STRETCH, filter_tile, sum_tile
 from volflow.models.shared.likelihood.recursion import Prepared, Recursion
-from volflow.models.shared.samples import MAX_ROWS, MAX_SAMPLES
+from volflow.models.shared.samples import MAX_ROWS
 
 _TILE = 128  # samples per pass: larger tiles fall out of the first-level cache
+_ALIGNMENT = 64  # bytes; JAX copies a buffer that is not so aligned
+
+
+class Totals(NamedTuple):
+    """Sums over the days of each sample, which is the last axis."""
+
+    loglik: Floats
+    extra: Floats  # the part of loglik that belongs to a second equation
+    score: Floats  # (k, samples)
+    outer: Floats  # (k, k, samples), of the daily scores
 
 
 class Surface:
-    def __init__(self, recursion: Recursion, density: Density, prepared: Prepared) -> None:
-        self._model = recursion, density
-        self._prepared = prepared
-        # One spare value in front gives the first sample a `yesterday`.
-        self._rows = {name: _padded(x, MAX_ROWS + 1, 1) for name, x in prepared.rows.items()}
-        self._known = {name: _padded(x, MAX_SAMPLES, 0) for name, x in prepared.known.items()}
+    """Each method takes `points` (k, n), and `sample` (n,), which says whose each point is."""
 
-    def totals(self, points: Floats, sample: Ints, order: int = VALUE) -> Totals:
-        """Evaluate `points` (k, n), each on the sample that `sample` (n,) gives it."""
-        count = len(sample)
-        lanes = np.vstack(
-            [points, self._prepared.first[sample] + 1, self._prepared.days[sample], sample]
-        )
-        lanes = np.pad(lanes, ((0, 0), (0, -count % _TILE if count else _TILE)), constant_values=1)
-        tiles = [
-            run_tile(*self._model, order, self._rows, self._known, lanes[:, at : at + _TILE])
-            for at in range(0, max(count, 1), _TILE)
-        ]
-        joined: Totals = jax.tree.map(lambda *x: np.concatenate(x, axis=-1)[..., :count], *tiles)
-        return joined
+    def __init__(self, recursion: Recursion, density: Density, prepared: Prepared) -> None:
+        self._recursion, self._density = recursion, density
+        self._known = tuple(prepared.known)
+        self._rows = {name: _buffer(values) for name, values in prepared.rows.items()}
+        self._own = np.vstack([prepared.first + 1, prepared.days, *prepared.known.values()])
+
+    def value(self, points: Floats, sample: Ints) -> Floats:
+        loglik: Floats = self._sums(points, sample, False, BLOCK)[0]
+        return loglik
 
     def slope(self, points: Floats, problem: Ints) -> tuple[Floats, Floats]:
-        totals = self.totals(points, problem, SCORE)
-        return totals.loglik, totals.score
+        sums = self._sums(points, problem, True, BLOCK)
+        return sums[0], sums[2 : 2 + len(points)]
+
+    def totals(self, points: Floats, sample: Ints) -> Totals:
+        sums, size = self._sums(points, sample, True, 1), len(points)
+        place = np.zeros((size, size), int)
+        place[np.tril_indices(size)] = np.arange(2 + size, len(sums))
+        return Totals(sums[0], sums[1], sums[2 : 2 + size], sums[np.maximum(place, place.T)])
 
     def curvature(self, points: Floats, problem: Ints) -> tuple[Floats, Floats, Floats]:
-        totals = self.totals(points, problem, OUTER)
+        totals = self.totals(points, problem)
         return totals.loglik, totals.score, totals.outer
 
+    def states(self, points: Floats, sample: Ints, days: Ints) -> dict[str, Floats]:
+        """Filter every sample once, with its own point. Return `sample`'s state after `days`."""
+        recursion = self._recursion
+        found = {name: np.empty(len(sample)) for name in recursion.states}
+        tile, lane = np.divmod(sample, _TILE)
+        stretch, row = np.divmod(days - 1, STRETCH)
+        for index, lanes in enumerate(self._tiles(points, np.arange(points.shape[1]))):
+            (own,) = (tile == index).nonzero()
+            state = dict.fromkeys(found, np.zeros(_TILE))
+            for step in range(stretch[own].max(initial=-1) + 1):
+                day = np.int32(step * STRETCH)
+                path = filter_tile(recursion, self._known, self._rows, lanes, state, day)
+                due = own[stretch[own] == step]
+                for name, values in path.items():
+                    found[name][due] = np.asarray(values)[row[due], lane[due]]
+                    state[name] = np.asarray(values)[-1]
+        return found
 
-def _padded(values: Floats, size: int, offset: int) -> jax.Array:
-    buffer = np.zeros(size)
-    buffer[offset : offset + len(values)] = values
-    placed: jax.Array = jax.device_put(buffer)
+    def _tiles(self, points: Floats, sample: Ints) -> Floats:
+        """(tiles, rows, lanes). Spare lanes have one day."""
+        lanes = np.ones((len(self._own) + len(points), -(-max(len(sample), 1) // _TILE) * _TILE))
+        lanes[: len(self._own), : len(sample)] = self._own.take(sample, axis=1)
+        lanes[len(self._own) :, : len(sample)] = points
+        return np.ascontiguousarray(lanes.reshape(len(lanes), -1, _TILE).swapaxes(0, 1))
+
+    def _sums(self, points: Floats, sample: Ints, slopes: bool, block: int) -> Floats:
+        model = self._recursion, self._density, self._known, slopes
+        size = np.int32(block)
+        sums = [sum_tile(*model, self._rows, lanes, size) for lanes in self._tiles(points, sample)]
+        return np.concatenate(sums, axis=1)[:, : len(sample)]
+
+
+def _buffer(values: Floats) -> jax.Array:
+    """One spare value in front gives the first sample a `yesterday`."""
+    room = np.zeros(MAX_ROWS + 1 + _ALIGNMENT)
+    buffer = room[-room.ctypes.data % _ALIGNMENT // room.itemsize :][: MAX_ROWS + 1]
+    buffer[1 : 1 + len(values)] = values
+    placed: jax.Array = jax.device_put(buffer, may_alias=True)
     return placed

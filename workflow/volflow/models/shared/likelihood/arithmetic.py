@@ -1,0 +1,42 @@
+"""Elementary functions in the forms that keep a compiled loop quick."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from volflow.models.shared.likelihood.recursion import Scalar
+
+_MANTISSA = 52  # bits
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@jax.custom_jvp
+def reciprocal(x: Scalar) -> Scalar:
+    """1 / x, with a derivative that reuses it: division is the slowest operation in a step."""
+    return 1 / x
+
+
+@jax.custom_jvp
+def log(x: Scalar) -> Scalar:
+    """ln x, or NaN unless x is positive and finite. XLA's own takes one number at a time.
+
+    With x = m 2^n, m between sqrt(1/2) and sqrt(2), and s = (m - 1) / (m + 1), it is
+    n ln 2 + 2 (s + s^3 / 3 + s^5 / 5 + ...).
+    """
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    n = (bits - _ROOT_HALF) >> _MANTISSA
+    m = lax.bitcast_convert_type(bits - (n << _MANTISSA), jnp.float64)
+    s = (m - 1) / (m + 1)
+    square = s * s
+    series: Scalar = 2 / 19
+    for odd in range(17, 0, -2):
+        series = series * square + 2 / odd
+    value = n.astype(jnp.int32) * np.float64(math.log(2)) + s * series
+    return jnp.where((x > 0) & (x < math.inf), value, math.nan)
+
+
+reciprocal.defjvps(lambda change, result, x: -change * result * result)
+log.defjvps(lambda change, result, x: change * reciprocal(x))
