@@ -1,4 +1,8 @@
-"""EGARCH(1,1):  ln h(t) = omega + alpha (|z(t-1)| - sqrt(2/pi)) + gamma z(t-1) + beta ln h(t-1)."""
+"""EGARCH(1,1):  ln h(t) = omega + alpha (|z(t-1)| - sqrt(2/pi)) + gamma z(t-1) + beta ln h(t-1).
+
+Where a large z lowers h, the next z is larger still, and the filter can run away. So alpha is
+not negative, and a day's news, alpha |z| + gamma z, has a limit on either side.
+"""
 
 import math
 
@@ -8,6 +12,7 @@ import numpy as np
 from volflow.arrays import Floats
 from volflow.config.models.garch import Egarch
 from volflow.models.shared.likelihood import family
+from volflow.models.shared.likelihood.arithmetic import reciprocal
 from volflow.models.shared.likelihood.densities import Density, Ged
 from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.family import Variance
@@ -16,6 +21,8 @@ from volflow.models.shared.protocol import Fits, Forecasts
 from volflow.models.shared.samples import Samples
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)
+_NEWS = -0.4, 4.0  # the range in which it counts in full
+_ROOM = 0.4  # the most that it can add beyond that
 _GRID = (  # (alpha, beta)
     ((0.1, 0.1), (0.3, 0.4), (0.2, 0.7)),
     ((0.1, 0.9), (0.3, 0.9), (0.15, 0.96)),
@@ -28,7 +35,7 @@ class EgarchVariance(Variance):
 
     @property
     def bounds(self) -> Bounds:
-        shocks = {"omega": (-10.0, 10.0), "alpha": (-5.0, 5.0), "gamma": (-5.0, 5.0)}
+        shocks = {"omega": (-10.0, 10.0), "alpha": (0.0, 5.0), "gamma": (-5.0, 5.0)}
         return shocks | {"beta": (0.0, BELOW_ONE if self.stationary else 1.1)}
 
     def starts(self) -> Starts:
@@ -49,8 +56,9 @@ class EgarchVariance(Variance):
 
     def advance(self, p: Named, state: Scalar, residual: Scalar) -> Scalar:
         z = residual * jnp.exp(-0.5 * state)
-        shock = p["alpha"] * (jnp.abs(z) - _MEAN_SIZE) + p["gamma"] * z
-        return jnp.clip(p["omega"] + shock + p["beta"] * state, -LOG_LIMIT, LOG_LIMIT)
+        news = _limited(p["alpha"] * jnp.abs(z) + p["gamma"] * z)
+        steady = p["omega"] - p["alpha"] * _MEAN_SIZE + p["beta"] * state
+        return jnp.clip(steady + news, -LOG_LIMIT, LOG_LIMIT)
 
     def variance(self, state: Scalar) -> Scalar:
         return jnp.exp(state)
@@ -69,6 +77,13 @@ class EgarchVariance(Variance):
             factors += np.log(halves) - size * _MEAN_SIZE
             path.append(state + factors)
         return np.exp(np.stack(path, axis=1))
+
+
+def _limited(news: Scalar) -> Scalar:
+    """Level off beyond the range, with no kink to halt a climb."""
+    inside = jnp.clip(news, *_NEWS)
+    excess = news - inside
+    return inside + excess * reciprocal(1 + jnp.abs(excess) / _ROOM)
 
 
 def _half_mgf(slope: Floats, p: Named, density: Density) -> Scalar:
