@@ -13,6 +13,7 @@ from volflow.ingest.table.structure import Structure, Table, classify
 from volflow.ingest.unpack.containers import Member
 
 SAMPLE_ROWS = 2000
+_A_DAY = {"ms": 86_400e3, "us": 86_400e6, "ns": 86_400e9}
 Columns = Sequence[pl.Series]
 
 
@@ -48,7 +49,12 @@ def _readable(cells: pl.Series) -> pl.Series:
     dtype = cells.dtype
     if dtype == pl.Time:
         return cells.dt.to_string("%H:%M:%S%.6f")
-    if dtype.is_numeric() or isinstance(dtype, pl.Datetime | pl.Date):
+    if isinstance(dtype, pl.Datetime | pl.Date):
+        # Past some 3,000 years, a count is damage or a code for no date, and polars may panic.
+        limit = 10**6 * (_A_DAY[dtype.time_unit] if isinstance(dtype, pl.Datetime) else 1)
+        wild = cells.to_physical().cast(pl.Float64).abs() > limit
+        return cells.clone().scatter(wild.arg_true(), None) if wild.any() else cells
+    if dtype.is_numeric():
         return cells
     if dtype in (pl.Binary, pl.Duration):
         return pl.Series(dtype=pl.String).extend_constant(None, cells.len())
@@ -74,7 +80,6 @@ def whole_if_possible(values: pl.Series) -> pl.Series:
 def counted(values: pl.Series, micros_each: float, dtype: pl.DataType, start: int = 0) -> pl.Series:
     """Dates, stamps or times of day from counts of a unit, since `start` days after 1970."""
     micros = (values.cast(pl.Float64) * micros_each).round().cast(pl.Int64, strict=False)
-    # Past some 3,000 years, a count is damage or a code for a missing value.
     micros = micros.set(~micros.is_between(-(10**17), 10**17).fill_null(False), None)
     stamps = (micros + start * 86_400_000_000).cast(pl.Datetime("us"))
     return stamps.dt.time() if dtype == pl.Time else stamps.cast(dtype)
