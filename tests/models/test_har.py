@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from tests.simulated import market, weekdays
 from volflow import run_backtest
-from volflow.backtest import run as driver
+from volflow.backtest import batches
 from volflow.errors import VolflowError
 
 DAILY = market(330, seed=2)
@@ -161,7 +161,7 @@ def test_a_horizon_too_long_for_the_window_fails_alone():
 def test_expanding_windows_are_the_same_in_any_batches(kind, monkeypatch):
     arguments = DAILY, {"kind": kind}, {"kind": "expanding", "length": 280, "horizons": [1, 2]}
     together = run_backtest(*arguments)
-    monkeypatch.setattr(driver, "MAX_ROWS", 1)
+    monkeypatch.setattr(batches, "MAX_ROWS", 1)
     for table, expected in zip(run_backtest(*arguments), together, strict=True):
         assert_frame_equal(table, expected, check_exact=True)
 
