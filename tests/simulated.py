@@ -61,3 +61,10 @@ def market(count, seed=0):
 def rescaled(daily, factor):
     """The same market with every return multiplied by `factor`."""
     return daily.with_columns(pl.col(name) * factor**power for name, power in POWERS.items())
+
+
+def rescaled_rows(daily, factors):
+    """The same with a factor for each day. The 21-day variance follows the new returns."""
+    changed = rescaled(daily, pl.Series(factors)).fill_nan(None)
+    variance = pl.col("return").fill_null(0).rolling_var(21).clip(0)
+    return changed.with_columns(rolling_variance=variance + 0 * pl.col("return"))

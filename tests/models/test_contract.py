@@ -13,7 +13,7 @@ import yaml
 from polars.testing import assert_frame_equal
 from pydantic_core import to_json
 
-from tests.simulated import POWERS, market, rescaled
+from tests.simulated import POWERS, market, rescaled, rescaled_rows
 from volflow import VolflowError, cache, run_backtest
 from volflow.backtest import batches
 from volflow.backtest.run import Member, fit_shard, run_block
@@ -26,6 +26,8 @@ DAILY = market(LENGTH + 32, seed=5)
 CUT = DAILY["date"][-6]
 WINDOW = {"kind": "rolling", "length": LENGTH, "refit_every": 4}
 STATUSES = {"ok", "boundary", "not_converged", "filtered", "failed"}
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def cases():
@@ -170,3 +172,32 @@ def test_a_dead_market_gives_statuses_not_errors(model, settings, window):
     forecasts = run_backtest(dead, model, window).forecasts
     assert (forecasts["forecast"].is_null() == (forecasts["status"] == "failed")).all()
     assert forecasts["forecast"].drop_nulls().is_finite().all()
+
+
+ROW = np.arange(len(DAILY))
+ACCIDENTS = {
+    "halt": np.where((ROW >= 350) & (ROW < 410), 0.0, 1.0),
+    "crash": np.where(ROW == 410, -0.25 / DAILY["return"][410], 1.0),
+    "zeros": np.random.default_rng(0).permutation(ROW % 2).astype(float),
+    "hole": np.where((ROW >= 405) & (ROW < 425), np.nan, 1.0),
+}
+
+
+@pytest.mark.parametrize("accident", ACCIDENTS)
+def test_no_accident_gives_an_absurd_forecast(model, settings, window, accident):
+    daily = rescaled_rows(DAILY, ACCIDENTS[accident])
+    model = model | ({} if settings.insanity_filter else {"insanity_filter": True})
+    one_fit = {"kind": "fixed", "length": LENGTH, "horizons": window["horizons"]}
+    if settings.positive or settings.kind == "combination":  # days that are zero are no rows
+        one_fit = {"kind": "fixed", "train_end": DAILY["date"][LENGTH], "horizons": [1]}
+    forecasts = run_backtest(daily, model, one_fit).forecasts.drop_nulls("forecast")
+    assert len(forecasts) >= 10
+    assert ((forecasts["date"] - forecasts["origin"]).dt.total_days() <= 14).all()
+
+    # Sizes are judged against the market without the accident, and against the accident itself.
+    clean = DAILY[settings.observed].abs().mean()
+    assert forecasts["forecast"].abs().max() < 30 * max(clean, daily[settings.observed].abs().max())
+    if settings.observed != "return":
+        assert forecasts["forecast"].min() > clean / 30
+        if accident != "crash":
+            assert forecasts["forecast"].max() < 30 * clean

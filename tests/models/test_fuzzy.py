@@ -76,21 +76,18 @@ def test_a_return_far_from_every_centre_has_a_forecast():
     assert (np.isfinite(forecasts) & (forecasts > 0)).all()
 
 
-def test_a_wild_forecast_gives_way_to_the_plain_one():
+def test_a_wild_forecast_gives_way_to_the_recent_average():
     """Simulated: every big fall in the window is followed by a still day, so a rule learns that."""
     returns = DAILY["return"].to_numpy().copy()
     falls = np.array([100, 250, 400, 550, 720])
     returns[falls], returns[falls + 1] = -6 * returns.std(), 1e-6
-    daily = DAILY.with_columns(pl.Series("return", returns))
-    raw, plain = (
-        run(daily, kind="fuzzy_heavy", insanity_filter=False)[1],
-        run(daily, kind="heavy")[1],
-    )
-    wild = (raw < plain / 10) | (raw > plain * 10)
+    daily = DAILY.with_columns(pl.Series("return", returns), squared_return=returns**2)
+    raw = run(daily, kind="fuzzy_heavy", insanity_filter=False)[1]
     made = run_backtest(daily, {"kind": "fuzzy_heavy"}, FIXED).forecasts
+    wild = (made["status"] == "filtered").to_numpy()
+    recent = (daily["return"] ** 2).ewm_mean(alpha=0.06)[699:]
     assert wild[21]
-    assert ((made["status"] == "filtered").to_numpy() == wild).all()
-    np.testing.assert_allclose(made["forecast"], np.where(wild, plain, raw), rtol=1e-3)
+    np.testing.assert_allclose(made["forecast"], np.where(wild, recent, raw))
 
 
 def test_clearly_better_in_sample_on_the_cac(reference_data):

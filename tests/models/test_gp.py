@@ -44,14 +44,14 @@ def test_features_are_taken_on_the_day_before_the_target():
     assert fits["formula"][0] == "2e-9 * volume + 1e-5"
 
 
-def test_a_wild_forecast_is_replaced_by_the_recent_mean_and_marked():
+def test_a_wild_forecast_is_replaced_by_the_recent_average_and_marked():
     daily = DAILY.with_columns(rv=2e-9 * pl.col("volume").shift(1))
     spike = daily["date"][230]
     daily = daily.with_columns(volume=pl.when(date=spike).then(1e9).otherwise("volume"))
     model = SMALL | {"features": ["volume"], "size_penalty": 0.01}
     (wild,) = run_backtest(daily, model, HELD).forecasts.filter(status="filtered").to_dicts()
     assert wild["origin"] == spike
-    assert wild["forecast"] == pytest.approx(daily["rv"][209:231].mean())
+    assert wild["forecast"] == pytest.approx(daily["rv"].ewm_mean(alpha=0.06)[230])
 
 
 def test_absent_and_constant_features_do_no_harm():

@@ -61,7 +61,8 @@ def test_published_fits(sp500, options, expected):
     ],
 )
 def test_published_forecasts(sp500, kind, variant, mse, qlike, filtered):
-    made = har(sp500, {"kind": kind, "length": 1000}, variant=variant).forecasts[:-1]
+    window = {"kind": kind, "length": 1000}
+    made = har(sp500, window, variant=variant, insanity_filter=True).forecasts[:-1]
     forecast, outcome = made["forecast"].to_numpy(), sp500["rv"].to_numpy()[1000:]
     base = {"rolling": (3.219311, 0.139826), "expanding": (2.750211, 0.149007)}[kind]
     ratio = outcome / forecast
@@ -139,14 +140,16 @@ def test_a_target_with_zeros_gives_positive_forecasts(options):
     assert (made["forecast"] > 0).fill_null(False).all()
 
 
-def test_the_filter_replaces_a_forecast_beyond_the_window_with_its_mean():
+def test_a_forecast_beyond_the_window_is_clipped_or_gets_its_mean():
     daily = pl.DataFrame({"date": weekdays(60), "rv": 1.05 ** np.arange(60)})
     window = {"kind": "fixed", "length": 50}
-    made = har(daily, window, lags=[1]).forecasts
+    np.testing.assert_allclose(har(daily, window, lags=[1])[0]["forecast"], daily["rv"][49:])
+    made = har(daily, window, lags=[1], insanity_filter=True).forecasts
     assert set(made["status"]) == {"filtered"}
     np.testing.assert_allclose(made["forecast"], daily["rv"].rolling_mean(50)[49:])
     np.testing.assert_allclose(
-        har(daily, window, lags=[1], log=True)[0]["forecast"], daily["rv"][49:]
+        har(daily, window, lags=[1], log=True, insanity_filter=True)[0]["forecast"],
+        daily["rv"][49:],
     )
     raw = har(daily, window, lags=[1], insanity_filter=False).forecasts
     np.testing.assert_allclose(raw["forecast"], 1.05 ** np.arange(50, 61))

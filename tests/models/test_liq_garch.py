@@ -24,7 +24,7 @@ def test_agrees_with_statsmodels(factor):
     np.testing.assert_allclose(forecasts["forecast"], peer.predict(x[299:]), rtol=1e-7)
 
 
-def test_a_negative_forecast_is_replaced_by_the_last_value_and_marked():
+def test_a_negative_forecast_is_replaced_by_the_recent_average_and_marked():
     window = {"kind": "fixed", "length": 300}
     square = pl.col("roll_liquidity") ** 2
     x = (1 - square) * (square - square**2)  # so a2 is negative, and a huge spread makes X huge
@@ -34,7 +34,8 @@ def test_a_negative_forecast_is_replaced_by_the_last_value_and_marked():
         roll_liquidity=pl.when(date=day).then(50).otherwise("roll_liquidity")
     )
     (row,) = run_backtest(daily, MODEL, window).forecasts.filter(status="filtered").to_dicts()
-    assert (row["origin"], row["forecast"]) == (day, daily["rolling_variance"][350])
+    assert row["origin"] == day
+    assert row["forecast"] == pytest.approx(daily["rolling_variance"].ewm_mean(alpha=0.06)[350])
 
 
 def test_a_spread_that_is_always_zero_leaves_an_autoregression():

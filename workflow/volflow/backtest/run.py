@@ -10,9 +10,11 @@ import numpy as np
 import polars as pl
 
 from volflow import cache
+from volflow.backtest import cautions
 from volflow.backtest.batches import Batches
 from volflow.backtest.reuse import entry_of, recall
 from volflow.backtest.rows import model_rows
+from volflow.backtest.safeguard import guard, guard_table
 from volflow.backtest.schedule import schedule
 from volflow.backtest.tables import fit_table, forecast_table, wanted_table
 from volflow.backtest.task import Task
@@ -182,8 +184,9 @@ def _fitted(group: list[Member], window: Window, seed: int, tally: _Tally) -> It
         job.task.join_parts()
         job.keep()
         with np.errstate(all="ignore"):
-            made = Backtest(forecast_table(job.task, window), fit_table(job.task, window))
-        yield Outcome(member.name, made, [])
+            guarded = guard(job.task, member.daily, member.settings, window)
+            made = Backtest(forecast_table(job.task, guarded, window), fit_table(job.task, window))
+        yield Outcome(member.name, made, cautions.of_rows(job.task) + guarded.warnings)
 
 
 def _assembled(member: Member, window: Window, seed: int) -> Outcome:
@@ -208,9 +211,12 @@ def _assembled(member: Member, window: Window, seed: int) -> Outcome:
 
         given = Materials(name, daily["date"], outcomes, window, tables, wanted, warnings.append)
         assembler = cast(Assembler, importlib.import_module(settings.implementation))
-        return Outcome(name, assembler.assemble(settings, given), warnings)
+        made = assembler.assemble(settings, given)
     except VolflowError as error:
         return Outcome(name, error, [])
+    with np.errstate(all="ignore"):
+        forecasts, more = guard_table(made.forecasts, daily, settings)
+    return Outcome(name, Backtest(forecasts, made.fits), warnings + more)
 
 
 def _model(member: Member) -> Model:

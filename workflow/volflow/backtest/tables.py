@@ -5,6 +5,7 @@ import polars as pl
 
 from volflow.arrays import Floats, Ints
 from volflow.backtest.holes import Dates
+from volflow.backtest.safeguard import Guarded
 from volflow.backtest.schedule import Schedule
 from volflow.backtest.task import Task
 from volflow.config.windows import Window
@@ -29,13 +30,13 @@ def fit_table(task: Task, window: Window) -> pl.DataFrame:
     return pl.DataFrame([*spans, _statuses(task.status), *columns, _in_sample(window, count)])
 
 
-def forecast_table(task: Task, window: Window) -> pl.DataFrame:
+def forecast_table(task: Task, made: Guarded, window: Window) -> pl.DataFrame:
     plan = task.plan
     at, which = plan.wanted.nonzero()
     horizon = np.array(sorted(window.horizons))[which]
-    cell, fit = at * task.value.shape[1] + horizon - 1, plan.fit[at]
-    failed = ~np.isfinite(task.value.take(cell))
-    status = np.where(task.filtered.take(cell), Status.FILTERED, task.status[fit])
+    cell, fit = at * made.value.shape[1] + horizon - 1, plan.fit[at]
+    failed = ~np.isfinite(made.value.take(cell))
+    status = np.where(made.filtered.take(cell), Status.FILTERED, task.status[fit])
 
     def column(name: str, values: Floats) -> pl.Series:
         return _floats(name, np.where(failed, np.nan, values.take(cell)))
@@ -46,9 +47,9 @@ def forecast_table(task: Task, window: Window) -> pl.DataFrame:
             _dates("origin", plan.dates[plan.origin[at]]),
             _dates("date", plan.day[plan.wanted]),
             pl.Series("horizon", horizon),
-            column("forecast", task.value),
+            column("forecast", made.value),
             _statuses(np.where(failed, Status.FAILED, status)),
-            column("cumulative", np.cumsum(task.value, axis=1)),
+            column("cumulative", np.cumsum(made.value, axis=1)),
             *([column("expected_return", task.mean)] if task.mean is not None and any_fit else []),
             *_spans(plan, fit),
             _in_sample(window, len(at)),

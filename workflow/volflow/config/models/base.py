@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
+
+from pydantic import StrictBool
 
 from volflow.config.base import Section
 
@@ -20,6 +22,8 @@ class ModelSettings(Section):
     kind: str
     target: str
     """The daily column whose next value is forecast."""
+    insanity_filter: StrictBool = True
+    """Whether the [safeguard](../docs/safeguard.md) replaces absurd forecasts."""
 
     @property
     def implementation(self) -> str:
@@ -101,3 +105,16 @@ class ModelSettings(Section):
     def one_step_only(self) -> str | None:
         """Why the model cannot forecast beyond the next day, if it cannot."""
         return None
+
+
+class Regression(ModelSettings):
+    """A kind that can extrapolate far beyond the values that it has seen."""
+
+    insanity_filter: Literal["clip", True, False] = "clip"  # type: ignore[assignment]
+    """`clip` holds forecasts to the range of the window's last 1,000 rows, and then applies the
+    [safeguard](../docs/safeguard.md). `true` is the published rule: one outside that range gets
+    the rows' mean. `false` changes none."""
+
+    @property
+    def in_logs(self) -> bool:
+        return getattr(self, "transform", "none") == "log"

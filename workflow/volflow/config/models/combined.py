@@ -35,15 +35,9 @@ class Combination(ModelSettings):
     def default_members(self, columns: Collection[str]) -> dict[str, ModelSettings]:
         if self.members:
             return {}
-        leverage = "return" in columns
-        return {
-            "har_exp_log": HarExp(target=self.target, leverage=leverage),
-            "har_exp_sqrt": HarExp(target=self.target, leverage=leverage, transform="sqrt"),
-        }
-
-    @property
-    def positive(self) -> tuple[str, ...]:
-        return () if self.members else (self.observed,)
+        shared = {"target": self.target, "insanity_filter": self.insanity_filter}
+        log = HarExp.model_validate(shared | {"leverage": "return" in columns})
+        return {"har_exp_log": log, "har_exp_sqrt": log.model_copy(update={"transform": "sqrt"})}
 
     @property
     def needs(self) -> tuple[str, ...]:

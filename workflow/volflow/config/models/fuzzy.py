@@ -35,8 +35,6 @@ class Fuzzy(ModelSettings):
     """The most generations. The search stops after 40 without progress."""
     polish: StrictBool = True
     """Whether to refine the winner, and up to 31 other starts, by gradient and Newton steps."""
-    insanity_filter: StrictBool = True
-    """Use the plain model's forecast where the rules' is over 10 times it, or under a tenth."""
 
     @property
     def search_seconds(self) -> float:

@@ -17,6 +17,7 @@ class Gp(Featured):
 
     stochastic = True
     fits_per_batch = 1
+    filters_once = True
     kind: Literal["gp"] = "gp"
     functions: Distinct[Function] = Field(default=get_args(Function), min_length=1)
     """What formulas are built from. `ncdf` is the normal distribution function."""
@@ -85,6 +86,7 @@ class Gp(Featured):
 class LiqGarch(ModelSettings):
     """A regression of the variance on its last value and on a polynomial in liquidity."""
 
+    filters_once = True
     kind: Literal["liq_garch"] = "liq_garch"
     target: str = "rolling_variance"
     """Any daily column that holds a variance."""

@@ -7,16 +7,17 @@ from pydantic import Field, StrictBool, model_validator
 
 from volflow.config.base import NAME_PATTERN, Count, Distinct, KeyProblem
 from volflow.config.features import FeatureText, columns_of, rows_of
-from volflow.config.models.base import ModelSettings
+from volflow.config.models.base import ModelSettings, Regression
 from volflow.config.sources import measure_of
 
 _SIGNS = ("pos", "neg")
 _PERIODS = {"daily": range(1, 2), "weekly": range(5, 8), "monthly": range(20, 32)}
 
 
-class Har(ModelSettings):
+class Har(Regression):
     """A regression of the target on its own daily, weekly and monthly means."""
 
+    filters_once = True
     kind: Literal["har"] = "har"
     target: str = "rv"
     """Any daily column, such as `parkinson` for daily bars, or `variance`."""
@@ -37,9 +38,6 @@ class Har(ModelSettings):
     """The rows over which each term averages."""
     exog: Distinct[FeatureText] = ()
     """More regressors, taken at the origin: daily columns, or formulas such as `log(iv)`."""
-    insanity_filter: StrictBool = True
-    """Replace a forecast outside the range of the window's last 1,000 rows with their mean,
-    or, after a fit in logarithms, with the nearer end of the range."""
 
     @property
     def transform(self) -> str:
@@ -129,6 +127,7 @@ class Har(ModelSettings):
 class HarExp(ModelSettings):
     """A shrunk regression on exponentially weighted averages, returns and the calendar."""
 
+    filters_once = True
     kind: Literal["har_exp"] = "har_exp"
     target: str = "rv"
     """A realised measure or a range-based variance. Days on which it is zero are left out."""

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, JsonValue, StrictStr, model_validator
+from pydantic import Field, JsonValue, StrictBool, StrictStr, model_validator
 
 from volflow.config.base import Distinct, KeyProblem
 from volflow.config.models.base import ModelSettings
@@ -19,6 +19,8 @@ class UserCode(ModelSettings):
     kind: Literal["python"] = "python"
     target: str = "rv"
     """Any daily column, or `variance`."""
+    insanity_filter: StrictBool = False
+    """Whether the [safeguard](../docs/safeguard.md) replaces absurd forecasts, or only warns."""
     file: Path
     """It defines `forecast(data, fitted, steps)`, and may define `fit(data)`."""
     columns: Distinct[str] = ()
@@ -44,6 +46,8 @@ class External(ModelSettings):
     kind: Literal["external"] = "external"
     target: str = "rv"
     """What the file forecasts: a daily column, or `variance`."""
+    insanity_filter: StrictBool = False
+    """Whether the [safeguard](../docs/safeguard.md) replaces absurd forecasts, or only warns."""
     path: Annotated[Text, Field(min_length=1)]
     """The file. `{asset}` in it stands for the asset's name, with `_` for each slash, backslash
     and leading dot: `EUR_USD` for `EUR/USD`."""

@@ -2,24 +2,23 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, model_validator
 
 from volflow.config.base import Distinct, KeyProblem
 from volflow.config.features import FeatureText
+from volflow.config.models.base import Regression
 from volflow.config.models.featured import Featured
 
 
-class Stepwise(Featured):
+class Stepwise(Featured, Regression):
     """A linear regression on those features that pass partial F tests."""
 
+    filters_once = True
     kind: Literal["stepwise"] = "stepwise"
     enter: float = Field(default=0.05, strict=True, gt=0, lt=1)
     """A feature enters if its p-value is below this."""
     leave: float = Field(default=0.10, strict=True, gt=0, lt=1)
     """A feature leaves if its p-value is above this."""
-    insanity_filter: StrictBool = True
-    """Replace a forecast outside the range of the window's last 1,000 rows with their mean,
-    or, after a fit in logarithms, with the nearer end of the range."""
 
     @property
     def min_rows(self) -> int:
@@ -32,7 +31,7 @@ class Stepwise(Featured):
         return self
 
 
-class ArmaGarch(Featured):
+class ArmaGarch(Featured, Regression):
     """ARMA(1,1) on the target, with GARCH(1,1) errors."""
 
     kind: Literal["arma_garch"] = "arma_garch"

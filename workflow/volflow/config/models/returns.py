@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from volflow.config.base import Count, Distinct, KeyProblem
-from volflow.config.models.base import ModelSettings
+from volflow.config.models.base import ModelSettings, Regression
 from volflow.config.models.featured import Featured
 
 Family = Literal["sma", "ema", "ar", "arma", "roc", "pivot"]
@@ -75,7 +75,7 @@ class BestLinear(Pooled):
         return LONGEST_SPAN
 
 
-class Svr(Pooled, Featured):
+class Svr(Pooled, Featured, Regression):
     """nu-SVR with a Gaussian kernel. For returns with no `features`, the pool gives its inputs."""
 
     kind: Literal["svr"] = "svr"

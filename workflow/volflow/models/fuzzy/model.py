@@ -27,7 +27,6 @@ _MOST_RULES = 6  # that the gap statistic tries
 # Samples per compiled call. On a CPU the population alone fills the vector units: wider searches
 # were no faster per sample, and could not stop early one by one.
 _SEARCH_TILE, _FORECAST_TILE = 1, 32
-_WILD = 10  # times the plain forecast, or that share of it
 _PER_RULE = ("centre", "width", "omega")
 
 
@@ -53,7 +52,7 @@ def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
     names = _parameter_names(_shape(settings, most))
     columns |= {prefix + name: blank() for prefix in ("", "se_") for name in names}
     columns["convergence"] = blank(settings.generations + 1)
-    held |= {name: blank(most * _shape(settings, 1).genes) for name in ("genes", "plain_genes")}
+    held["genes"] = blank(most * _shape(settings, 1).genes)
 
     method = Genetic() if settings.optimiser == "ga" else KrillHerd()
     effort = Effort(method, settings.population, settings.generations, settings.polish)
@@ -87,25 +86,21 @@ def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
         columns["loglik"][group] = -found.cost - units
         columns["convergence"][group, : found.history.shape[1]] = -found.history - units[:, None]
         held["genes"][group, : point.shape[1]] = point
-        held["plain_genes"][group, : point.shape[1]] = genes
     return Fits(status, columns, held)
 
 
 def forecast(settings: Fuzzy, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    value, plain = np.empty((2, len(history), 1))
+    value = np.empty((len(history), 1))
     for shape, group in _groups(
         settings, fits.columns["rules"], history.lengths, np.arange(len(history))
     ):
         own = fits.take(group).held
         series = _series(settings, history.take(group), own)
-        for made, name in ((value, "genes"), (plain, "plain_genes")):
-            genes = own[name][:, : shape.rules * shape.genes]
-            made[group, 0] = own["level"] * _in_tiles(
-                partial(forecast_tile, shape), _FORECAST_TILE, _limits(own), series, genes
-            )
-    # A rule that one quiet day after a crash has pinned near zero fires again at the next crash.
-    wild = (np.abs(np.log(value / plain)) > np.log(_WILD)) & settings.insanity_filter
-    return Forecasts(np.where(wild, plain, value), wild)
+        genes = own["genes"][:, : shape.rules * shape.genes]
+        value[group, 0] = own["level"] * _in_tiles(
+            partial(forecast_tile, shape), _FORECAST_TILE, _limits(own), series, genes
+        )
+    return Forecasts(value)
 
 
 def _plain_fit(settings: Fuzzy, samples: Samples) -> Fits:

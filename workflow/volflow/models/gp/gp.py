@@ -22,7 +22,6 @@ from volflow.optimise.gp.search import Search, evolve
 
 _MIN_PAIRS = 10
 _FAR = 2.0  # a forecast is wild beyond this factor outside the range seen so far
-_FALLBACK_ROWS = 22
 _HELD = ("trees", "variance", "low", "high")
 
 
@@ -41,7 +40,7 @@ def fit(settings: Gp, samples: Samples, steps: int) -> Fits:
 
 
 def forecast(settings: Gp, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    """A run whose forecast is wild is left out. With none left, a recent mean stands in."""
+    """A run whose forecast is wild is left out. With none left, the safeguard steps in."""
     x = features.at_origin(features.present(settings, history)[0], history).T
     x = np.where(np.isfinite(x), x, np.nan)
     runs = np.empty((len(history), settings.runs if settings.keep == "mean" else 1))
@@ -49,18 +48,25 @@ def forecast(settings: Gp, fits: Fits, history: Samples, steps: int) -> Forecast
         own = fits.held["trees"] == stored
         runs[own] = np.transpose([tree.values(x[:, own]) for tree in from_json(stored)])
 
-    seen = history.values(settings.observed)
-    low = np.minimum(fits.held["low"], np.minimum.reduceat(seen, history.offsets))[:, None]
-    high = np.maximum(fits.held["high"], np.maximum.reduceat(seen, history.offsets))[:, None]
     variance = fits.held["variance"]
+    if not settings.insanity_filter:
+        mean = runs.mean(axis=1)
+        return Forecasts(features.restored(settings.transform, mean, variance)[:, None])
+    longest, owner = history.longest()
+    at = longest.offsets[owner] + history.lengths - 1
+
+    def so_far(pick: np.ufunc, name: str) -> Floats:
+        seen = np.concatenate([pick.accumulate(own) for own in longest.each(settings.observed)])
+        extreme: Floats = pick(fits.held[name], seen[at])
+        return extreme[:, None]
+
+    low, high = so_far(np.minimum, "low"), so_far(np.maximum, "high")
     each = features.restored(settings.transform, runs, variance[:, None])
     sane = each >= np.minimum(low / _FAR, low * _FAR)
     sane &= each <= np.maximum(high / _FAR, high * _FAR)
     mean = np.where(sane, runs, 0).sum(axis=1) / sane.sum(axis=1)
-    recent = np.nanmean(history.last(settings.observed, _FALLBACK_ROWS), axis=1)
-    value = np.where(
-        sane.any(axis=1), features.restored(settings.transform, mean, variance), recent
-    )
+    value = features.restored(settings.transform, mean, variance)
+    value[~sane.any(axis=1)] = np.inf
     return Forecasts(value[:, None], (~sane).sum(axis=1)[:, None] > 0)
 
 

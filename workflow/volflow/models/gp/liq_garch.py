@@ -36,10 +36,7 @@ def fit(settings: LiqGarch, samples: Samples, steps: int) -> Fits:
 
 
 def forecast(settings: LiqGarch, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    """A forecast that is not positive is replaced by the last value. Large ones stand."""
-    x = _design(settings, latest(history, 1)).mT
-    value = predict(fits.held["coefficients"], x)
-    return Forecasts(np.where(value > 0, value, x[:, :, 0]), value <= 0)
+    return Forecasts(predict(fits.held["coefficients"], _design(settings, latest(history, 1)).mT))
 
 
 def _estimate(x: Regressors, y: Floats) -> Solution:

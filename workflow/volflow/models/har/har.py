@@ -15,7 +15,7 @@ from volflow.arrays import Floats
 from volflow.config.features import parse
 from volflow.config.models.har import Har
 from volflow.models.shared import features
-from volflow.models.shared.direct import Direct, insanity_filter, range_at_origin, with_range
+from volflow.models.shared.direct import Direct
 from volflow.models.shared.protocol import Fits, Forecasts
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Reader, latest, tiles
@@ -33,18 +33,13 @@ def fit(settings: Har, samples: Samples, steps: int) -> Fits:
         direct.add(which, x, target, partial(_estimate, settings, read, x))
     fits = direct.fits()
     columns = {f"{name}_centre": centres[:, i] for i, name in enumerate(settings.interactions)}
-    fits = Fits(fits.status, {**fits.columns, **columns}, {**fits.held, "centres": centres})
-    return with_range(fits, samples, settings.observed)
+    return Fits(fits.status, {**fits.columns, **columns}, {**fits.held, "centres": centres})
 
 
 def forecast(settings: Har, fits: Fits, history: Samples, steps: int) -> Forecasts:
     x = _design(settings, latest(history, settings.lags), fits.held["centres"])
     fitted = predict(fits.held["coefficients"], x[:, None, :, -1])
-    value = features.restored(settings.transform, fitted, fits.held["variance"])
-    if not settings.insanity_filter:
-        return Forecasts(value)
-    seen = range_at_origin(fits, history, settings.observed)
-    return insanity_filter(value, seen, logs=settings.log)
+    return Forecasts(features.restored(settings.transform, fitted, fits.held["variance"]))
 
 
 def _design(settings: Har, read: Reader, centres: Floats) -> Floats:

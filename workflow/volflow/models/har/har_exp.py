@@ -16,7 +16,6 @@ from scipy.signal import lfilter
 from volflow.arrays import Floats
 from volflow.config.models.har import HarExp
 from volflow.models.har import seasons
-from volflow.models.shared.direct import range_at_origin, with_range
 from volflow.models.shared.protocol import Fits, Forecasts, Status
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Tile, shifted, tiles
@@ -35,19 +34,20 @@ def fit(settings: HarExp, samples: Samples, steps: int) -> Fits:
     columns = dict(zip(names, held["coefficients"][:, 0].T, strict=True))
     factor = held["factor"][:, 0]
     status = np.where(np.isfinite(factor), Status.OK, Status.FAILED)
-    return with_range(Fits(status, columns | {"factor": factor}, held), samples, settings.observed)
+    return Fits(status, columns | {"factor": factor}, held | {"rows": samples.lengths})
 
 
 def forecast(settings: HarExp, fits: Fits, history: Samples, steps: int) -> Forecasts:
     x = fits.held["last_row"].copy()
     (elsewhere,) = (history.lengths != fits.held["rows"]).nonzero()
-    for tile in tiles(history.take(elsewhere)):
-        x[elsewhere[tile.which]] = _last_row(_terms(settings, tile)[0], tile)
+    longest, owner = history.take(elsewhere).longest()
+    for tile in tiles(longest):
+        served = np.isin(owner, tile.which)
+        at = tile.which.searchsorted(owner[served]), history.lengths[elsewhere[served]] - 1
+        terms = _terms(settings, tile)[0].values()
+        x[elsewhere[served]] = np.stack([values[at] for values in terms], axis=1)
     fitted = predict(fits.held["coefficients"], x[:, None])
-    value = fits.held["factor"] * _variance(settings, fitted, 0.0)
-    seen = range_at_origin(fits, history, settings.observed)
-    bounded = np.clip(value, seen.low / 2, seen.high * 2)
-    return Forecasts(bounded, np.isfinite(bounded) & (bounded != value))
+    return Forecasts(fits.held["factor"] * _variance(settings, fitted, 0.0))
 
 
 def _fit_tile(settings: HarExp, tile: Tile, steps: int) -> tuple[list[str], dict[str, Floats]]:
@@ -70,20 +70,16 @@ def _fit_tile(settings: HarExp, tile: Tile, steps: int) -> tuple[list[str], dict
         ratio = shifted(target, -step) / _variance(settings, x.fitted(found), floor)
         coefficients.append(found)
         factors.append(row_mean(recency * ratio) / row_mean(recency + 0 * ratio))
+    last = np.arange(len(tile.lengths)), tile.lengths - 1
     return list(terms), {
         "coefficients": np.stack(coefficients, axis=1),
         "factor": np.stack(factors, axis=1),
-        "last_row": _last_row(terms, tile),
+        "last_row": np.stack([values[last] for values in terms.values()], axis=1),
     }
 
 
 def _variance(settings: HarExp, fitted: Floats, floor: Floats | float) -> Floats:
     return np.exp(2 * fitted) if settings.transform == "log" else np.maximum(fitted, floor) ** 2
-
-
-def _last_row(terms: dict[str, Floats], tile: Tile) -> Floats:
-    at = np.arange(len(tile.lengths)), tile.lengths - 1
-    return np.stack([values[at] for values in terms.values()], axis=1)
 
 
 def _terms(settings: HarExp, tile: Tile) -> tuple[dict[str, Floats], Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 from volflow.arrays import Floats
 from volflow.config.models.regression import Stepwise
 from volflow.models.shared import features
-from volflow.models.shared.direct import Direct, insanity_filter, range_at_origin, with_range
+from volflow.models.shared.direct import Direct
 from volflow.models.shared.protocol import Fits, Forecasts
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import tiles
@@ -31,18 +31,13 @@ def fit(settings: Stepwise, samples: Samples, steps: int) -> Fits:
     lists = {"selected": np.array([", ".join(np.array(used)[row]) for row in entered])}
     if settings.optional_features:
         lists["missing"] = np.full(len(samples), ", ".join(missing))
-    fits = Fits(fits.status, {**fits.columns, **lists}, fits.held)
-    return with_range(fits, samples, settings.observed)
+    return Fits(fits.status, {**fits.columns, **lists}, fits.held)
 
 
 def forecast(settings: Stepwise, fits: Fits, history: Samples, steps: int) -> Forecasts:
     x = features.at_origin(features.present(settings, history)[0], history)
     fitted = predict(fits.held["coefficients"], np.where(np.isfinite(x), x, np.nan)[:, None])
-    value = features.restored(settings.transform, fitted, fits.held["variance"])
-    if not settings.insanity_filter:
-        return Forecasts(value)
-    seen = range_at_origin(fits, history, settings.observed)
-    return insanity_filter(value, seen, logs=settings.transform == "log")
+    return Forecasts(features.restored(settings.transform, fitted, fits.held["variance"]))
 
 
 def _estimate(settings: Stepwise, x: Regressors, y: Floats) -> Solution:

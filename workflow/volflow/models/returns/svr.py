@@ -15,7 +15,6 @@ from volflow.config.models.returns import MOST_KERNEL_ROWS, Svr
 from volflow.errors import VolflowError
 from volflow.models.returns import pool
 from volflow.models.shared import features
-from volflow.models.shared.direct import insanity_filter, range_at_origin, with_range
 from volflow.models.shared.protocol import Fits, Forecasts, Status
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.search_inputs import padded_length, rounded
@@ -81,10 +80,9 @@ def fit(settings: Svr, samples: Samples, steps: int) -> Fits:
     }
     status = Status.BOUNDARY if np.isin(point, (0, 1)).any() else Status.OK
     status = status if solution.converged else Status.NOT_CONVERGED
-    fits = Fits(
+    return Fits(
         np.array([status]), {name: np.array([value]) for name, value in columns.items()}, held
     )
-    return with_range(fits, samples, settings.observed)
 
 
 def _problem(table: Floats, fitted: int, scored: int, width: int | None = None) -> Problem:
@@ -130,10 +128,5 @@ def forecast(settings: Svr, fits: Fits, history: Samples, steps: int) -> Forecas
         "intercept"
     ]
     fitted = np.where(np.isfinite(x).all(axis=1), centre[0] + size[0] * scaled, np.nan)[:, None]
-    if settings.observed == "return":
-        return Forecasts(fitted)
-    value = features.restored(
-        settings.transform, fitted, fits.columns["validation_rmse"][:, None] ** 2
-    )
-    seen = range_at_origin(fits, history, settings.observed)
-    return insanity_filter(value, seen, logs=settings.transform == "log")
+    variance = fits.columns["validation_rmse"][:, None] ** 2
+    return Forecasts(features.restored(settings.transform, fitted, variance))

@@ -68,9 +68,9 @@ class Forecasts:
     """Forecasts from each origin for 1, 2, ... days ahead: every array is (origins, steps)."""
 
     value: Floats
-    """NaN where there is none."""
+    """NaN where there is none. The safeguard judges the rest, be they negative or infinite."""
     filtered: Bools | None = None
-    """True where a safeguard replaced the model's own forecast."""
+    """True where the model has set aside part of its own result."""
     mean: Floats | None = None
     """The expected return, from a variance model that has one."""
 
