@@ -187,9 +187,7 @@ ACCIDENTS = {
 def test_no_accident_gives_an_absurd_forecast(model, settings, window, accident):
     daily = rescaled_rows(DAILY, ACCIDENTS[accident])
     model = model | ({} if settings.insanity_filter else {"insanity_filter": True})
-    one_fit = {"kind": "fixed", "length": LENGTH, "horizons": window["horizons"]}
-    if settings.positive or settings.kind == "combination":  # days that are zero are no rows
-        one_fit = {"kind": "fixed", "train_end": DAILY["date"][LENGTH], "horizons": [1]}
+    one_fit = {"kind": "fixed", "train_end": DAILY["date"][LENGTH], "horizons": window["horizons"]}
     forecasts = run_backtest(daily, model, one_fit).forecasts.drop_nulls("forecast")
     assert len(forecasts) >= 10
     assert ((forecasts["date"] - forecasts["origin"]).dt.total_days() <= 14).all()

@@ -108,8 +108,10 @@ class ModelSettings(Section):
 
 
 class Regression(ModelSettings):
-    """A kind that can extrapolate far beyond the values that it has seen."""
+    """A kind that can extrapolate far beyond the values that it has seen. List this base first."""
 
+    target: str = "rv"
+    """Any daily column, or `variance`."""
     insanity_filter: Literal["clip", True, False] = "clip"  # type: ignore[assignment]
     """`clip` holds forecasts to the range of the window's last 1,000 rows, and then applies the
     [safeguard](../docs/safeguard.md). `true` is the published rule: one outside that range gets

@@ -10,7 +10,7 @@ from volflow.config.models.base import Regression
 from volflow.config.models.featured import Featured
 
 
-class Stepwise(Featured, Regression):
+class Stepwise(Regression, Featured):
     """A linear regression on those features that pass partial F tests."""
 
     filters_once = True
@@ -31,9 +31,10 @@ class Stepwise(Featured, Regression):
         return self
 
 
-class ArmaGarch(Featured, Regression):
+class ArmaGarch(Regression, Featured):
     """ARMA(1,1) on the target, with GARCH(1,1) errors."""
 
+    filters_once = True
     kind: Literal["arma_garch"] = "arma_garch"
     features: Distinct[FeatureText] = ()
     """Regressors in the mean equation: daily columns or formulas, taken at the origin."""

@@ -75,7 +75,7 @@ class BestLinear(Pooled):
         return LONGEST_SPAN
 
 
-class Svr(Pooled, Featured, Regression):
+class Svr(Regression, Pooled, Featured):
     """nu-SVR with a Gaussian kernel. For returns with no `features`, the pool gives its inputs."""
 
     kind: Literal["svr"] = "svr"
