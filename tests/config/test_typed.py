@@ -191,6 +191,7 @@ CHAIN = "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(99))
         ('assets: {a: {daily: "C:\\Users\\a.csv"}}', "line 1.*Windows path"),
         ("assets:\n\ta: 1", "line 2.*not tabs"),
         ("assets:\n  a: {daily: *.csv}", "line 2.*in quotes"),
+        ("a:\xa01\nb: 2", "Line 1 has a no-break"),
         ("a: 1\nb: \x07", "line 2: there is a control character"),
         ("a: !!python/object/apply:os.getcwd []", "not valid YAML"),
         (PLAIN.replace("a.csv", "a.csv, start: 2020-02-30"), "line 2: .*not a date"),

@@ -85,11 +85,15 @@ def parse_document(text: str, name: str) -> Document:
     except yaml.MarkedYAMLError as error:
         mark, begun = error.problem_mark, error.context_mark
         place = f", at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        context = f" {error.context}, from line {begun.line + 1}" if begun else ""
-        advice = (text for sign, text in _ADVICE.items() if re.search(sign, f"{error.problem}"))
+        earlier = begun and mark and begun.line < mark.line
+        context = f" {error.context} from line {begun.line + 1}" if begun and earlier else ""
+        advice = [words for sign, words in _ADVICE.items() if re.search(sign, f"{error.problem}")]
+        if space := re.search(r"(?m)(^ *|:)[\xa0\u3000]", text):
+            line = text.count("\n", 0, space.end()) + 1
+            advice.insert(0, f"Line {line} has a no-break or wide space. Type a plain one.")
         raise VolflowError(
             f"{name} is not valid YAML{place}: {error.problem}{context}. "
-            f"{next(advice, 'Correct it there.')}"
+            f"{advice[0] if advice else 'Correct it there.'}"
         ) from None
     except yaml.YAMLError:
         odd = re.search(r"[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]|$", text)

@@ -17,7 +17,7 @@ from volflow.ingest.unpack.containers import Member
 
 BLOCK_BYTES = 1 << 24
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 19, 2000
-_EXAMINED_ROWS, _FEWEST_ROWS = 250, 50
+_EXAMINED_ROWS, _FEWEST_ROWS, _PLAIN_ROWS = 250, 50, 30
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -27,8 +27,13 @@ def open_delimited(member: Member, encoding: str) -> Table:
     _check_text(sample, member.label)
     lines = sample.split("\n", _EXAMINED_ROWS)[:_EXAMINED_ROWS]
     separator = _separator(lines)
-    rows, ends = _split("\n".join(lines), separator, member.label)
-    structure = find_structure(rows)
+    for examined in (lines[:_PLAIN_ROWS], lines):
+        rows, ends = _split("\n".join(examined), separator, member.label)
+        structure = find_structure(rows)
+        # A header at the top, over a value in every column, leaves nothing for more rows to tell.
+        headed = structure and structure.start == 1 and any(map(is_known, structure.names))
+        if structure and headed and "E" not in structure.shape:
+            break
     if structure is None:
         raise VolflowError(
             f"{member.label} has no rows of dates and numbers. It begins {sample[:60]!r}. "
@@ -86,7 +91,10 @@ def _separator(lines: list[str]) -> str:
     def score(separator: str) -> int:
         return sum(separator in line and is_cut(line, separator) for line in examined)
 
-    scores = {separator: score(separator) for separator in "\t;|,"}
+    present = [separator for separator in "\t;|," if separator in "".join(examined)]
+    if len(present) == 1 and any(is_cut(line, present[0]) for line in examined):
+        return present[0]
+    scores = {separator: score(separator) for separator in present}
     if any(scores.values()):
         return max(scores, key=lambda separator: scores[separator])
     # To a space, a date and its time are two cells, so spaces are the last resort.
@@ -149,6 +157,7 @@ class _Body:
             lines = block.split(b"\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
             return self._slowly(b"\n".join(lines), self.width, self.skipped + 1)
         if whole:
+            frame = frame.rechunk()
             self.parsed = block, frame
         frame = pl.DataFrame(frame.head(_SAMPLE_ROWS).get_columns()[:-1])
         if b" " in block or b'"' in block:
@@ -201,7 +210,7 @@ class _Body:
                 headed,
                 separator=self.separator,
                 schema={name: pl.Float64 if name in numbers else pl.String for name in names},
-                encoding="utf8-lossy",
+                encoding="utf8" if block.isascii() else "utf8-lossy",
                 truncate_ragged_lines=True,
             )
             try:

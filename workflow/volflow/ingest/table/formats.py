@@ -39,7 +39,7 @@ _REFUSED = {
     rb"\x93NUMPY": f"a NumPy array. {_EXPORT}",
     rb"DBN[\x01-\x09]": f"in Databento's own encoding. {_EXPORT}",
 }
-_JSON = r"""\ufeff?\s*(\{\s*["}]|\[\s*["{\[\]])"""
+_JSON = r"""\ufeff?\s*((//|```).*\s+)?(\{\s*["}]|\[\s*["{\[\]])"""
 
 
 def open_tables(path: Path, source: Source) -> Iterator[Table]:

@@ -52,7 +52,7 @@ def _too_deep(label: str) -> VolflowError:
 
 def _is_in_lines(member: Member, encoding: str) -> bool:
     head = member.head.decode(encoding, "replace").removeprefix("\ufeff").strip()
-    first, _, rest = head.partition("\n")
+    first, _, rest = head.replace("\r", "\n").partition("\n")
     try:
         return bool(rest) and json.loads(first) is not None
     except ValueError:
@@ -78,7 +78,9 @@ def _loaded(content: bytes, label: str, line: int) -> Any:
         place = f"line {line + error.lineno - 1}, column {error.colno}: {error.msg}"
     except ValueError:
         place = "a number has thousands of digits"
-    raise VolflowError(f"{label} is JSON that is cut short or damaged ({place}). Fetch it again.")
+    raise VolflowError(
+        f"{label} is JSON that is cut short or damaged ({place}). Correct it, or fetch it again."
+    )
 
 
 def _open_lines(member: Member, encoding: str) -> Table:
