@@ -55,6 +55,7 @@ SYNONYMS: dict[Kind, dict[str, str]] = {
 _HINT_KINDS: dict[str, tuple[Kind, ...]] = {
     "stamp": ("bars",),
     "units": ("daily", "series"),
+    "shift_days": ("daily", "series"),
     "open_to_close": ("daily",),
     "expiry": ("options",),
 }
@@ -84,13 +85,15 @@ class Source(Section):
     timezone: str | None = None
     """The zone of stamps with no offset. Default: the vendor layout's, else the asset's."""
     date_format: str | None = None
-    """A strftime pattern such as `%d/%m/%Y`, or `epoch`, `excel` or `ms_of_day`."""
+    """A strftime pattern such as `%d/%m/%Y`, or `epoch`, `excel`, `ms_of_day` or `s_of_day`."""
+    shift_days: Annotated[StrictInt, Field(ge=-7, le=7)] = 0
+    """Days to add to each date: 1 where a day is stamped with the evening on which it opens."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file whose numbers read both ways, such as `1,234`."""
     encoding: str | None = None
     """The text encoding, such as `cp1251`, where detection picks the wrong one."""
     sheet: Position | StrictStr | None = None
-    """A workbook's sheet, by name or 0-based position. Default: the first with dated rows."""
+    """A workbook's sheet, or a table in an R or JSON file, by name or 0-based position."""
     filter: dict[Text, Annotated[tuple[Text, ...], BeforeValidator(_texts)]] = Field(
         default_factory=dict
     )

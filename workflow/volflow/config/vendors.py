@@ -1,43 +1,16 @@
 """Vendor layouts: what a file does not say about itself. To add one, add an entry to the table.
 
-`shape` is matched against one letter a column: D a date or stamp, C a clock time, N a number,
-T text, E empty. The first layout that fits a file is used.
+`layouts.py` says what each field means. The first layout that fits a file is used.
 """
 
 import datetime as dt
-from dataclasses import dataclass
+
+from volflow.config.layouts import ClockChange, Variant, Vendor
 
 
-@dataclass(frozen=True)
-class ClockChange:
-    """From `since`, a stamp plus `hours` is the time in `zone`."""
-
-    since: dt.datetime
-    zone: str
-    hours: int
-
-
-@dataclass(frozen=True)
-class Vendor:
-    kinds: str
-    """The kinds of source that the layout can be, the likeliest first."""
-    columns: str = ""
-    """Our name for each column in order, or `-`. Empty: go by the header."""
-    shape: str = ""
-    """A pattern for the columns of a file with no header."""
-    header: str = ""
-    """A pattern for the header: the names in lower case, letters and digits only, with commas."""
-    file: str = ""
-    """A pattern that the name of the file or archive member must hold."""
-    date_format: str | None = None
-    day_first: bool | None = None
-    zone: str | None = None
-    clock_change: ClockChange | None = None
-    price_scale: float = 1.0
-    one_sided: bool = False
-    """Whether a quote gives only the side that changed, with the other zero or blank."""
-    contract: str = ""
-    """A pattern whose group is the futures contract in the name of the file or member."""
+def _having(*names: str) -> str:
+    """A pattern for a header that has each of these names, in any order."""
+    return "".join(f"(?=(.*,)?({name})(,|$))" for name in names) + ".*"
 
 
 _NEW_YORK = "America/New_York"
@@ -49,6 +22,41 @@ _LEAN_CONTRACT = r"_(\d{6})(?:_\d{8})?\.csv$"
 _HISTDATA_CLOCK = ClockChange(dt.datetime(2019, 1, 1), "Europe/London", 5)
 
 # fmt: off
+_SCALED = "prices are divided by 10,000"
+_ASSETS_CLOCK = "stamps are taken to be in the asset's zone. If they are not, set `timezone`"
+_LEAN_FOLDERS = (
+    Variant("/equity/usa/", zone=_NEW_YORK, price_scale=1e-4),
+    Variant(r"/equity/\w+/(tick|second|minute|hour|daily)/", price_scale=1e-4,
+            note=f"{_SCALED}, and {_ASSETS_CLOCK}"),
+    Variant("/forex/fxcm/", zone="Etc/GMT+5"),
+    Variant("/(crypto|cryptofuture|forex|cfd|future)/", zone="UTC"),
+    Variant("/index/", note=_ASSETS_CLOCK),
+)
+# Out of their folders, only shares have whole numbers throughout, and only indices no volume.
+_LEAN_BARS = (
+    *_LEAN_FOLDERS,
+    Variant(row=r"\d+(,(\d{3,}|0)(\.0*)?){4}(,(\d*(\.0*)?))+", zone=_NEW_YORK, price_scale=1e-4),
+    Variant(row=r"([^,]*,){5}0", note=_ASSETS_CLOCK),
+    Variant(zone="UTC", note="its numbers have fractions, so it is not of shares: prices are as "
+            "written, and stamps are taken as UTC. If they are not, set `timezone`"),
+)
+_LEAN_DAYS = (
+    *_LEAN_FOLDERS,
+    Variant(row=r"[^,]*(,\d{4,}){4},\d+", note="if these are shares, their prices are 10,000 "
+            "times too large: set `price_scale: 0.0001`. Returns are the same either way"),
+)
+_LOBSTER = Variant(zone=_NEW_YORK, price_scale=1e-4, note=f"{_SCALED}; stamps are New York's")
+_LOBSTER_FILE = r"\d{4}-\d\d-\d\d_\d+_\d+_"
+_DATABENTO = (
+    Variant(row=r"(?!(.*,)?-?\d+\.\d+(,|$)).*,(-?\d{3,11}0000|9223372036854775807),.*",
+            zone="UTC", price_scale=1e-9, note="prices are divided by 1,000,000,000"),
+    Variant(zone="UTC"),
+)
+_NO_PRICE = (float(2**63 - 1),)
+_LSEG_NAMES = "bid=bidprice|l1bidprice|closebid ask=askprice|l1askprice|closeask"
+_LSEG_ROWS = {"trades": ("type", "Trade|Intraday.*"), "quotes": ("type", "Quote|Intraday.*|.*LL2")}
+_CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+
 VENDORS = {
     "histdata": Vendor(
         "bars", f"{_OHLC} volume", shape="DN{5}", file=r"DAT_(ASCII|XLSX)_\w+_M1",
@@ -73,16 +81,90 @@ VENDORS = {
         date_format="ms_of_day", zone="UTC"),
     "lean_forex_quotes": Vendor(
         "quotes", "date bid ask", shape="NNN", file=r"\d{8}_\w+_tick_quote\.",
+        date_format="ms_of_day", zone="UTC", variants=_LEAN_FOLDERS),
+    "lean_crypto_quotes": Vendor(
+        "quotes", "date bid - ask", shape="N{5}", file=r"\d{8}_\w+_tick_quote\.",
         date_format="ms_of_day", zone="UTC"),
     "lean_trades": Vendor(
         "trades", _LEAN_TRADE, shape="NNN(T..)?", file=r"\d{8}_(\S+_)?trade(_tick)?\.",
-        date_format="ms_of_day", zone=_NEW_YORK, price_scale=1e-4),
+        date_format="ms_of_day", zone=_NEW_YORK, price_scale=1e-4, variants=_LEAN_FOLDERS),
     "lean_quotes": Vendor(
         "quotes", _LEAN_QUOTE, shape="N{5}T..", file=r"\d{8}_(\S+_)?quote(_tick)?\.",
-        date_format="ms_of_day", zone=_NEW_YORK, price_scale=1e-4, one_sided=True),
+        date_format="ms_of_day", zone=_NEW_YORK, price_scale=1e-4, variants=_LEAN_FOLDERS,
+        one_sided=True),
     "lean_bars": Vendor(
         "bars", f"{_OHLC} volume", shape="N{6}", file=r"\d{8}_\S+_(minute|second)_trade\.",
-        date_format="ms_of_day", zone=_NEW_YORK, price_scale=1e-4),
+        date_format="ms_of_day", variants=_LEAN_BARS),
+    "lean_quote_bars": Vendor(
+        "bars", _OHLC, shape="N[NE]{8,10}", file=r"\d{8}_\S+_(minute|second)_quote\.",
+        date_format="ms_of_day", variants=_LEAN_BARS),
+    "lean_days": Vendor(
+        "bars daily", f"{_OHLC} volume", shape="DN{5}", row=r"\d{8} \d\d:00,.*",
+        variants=_LEAN_DAYS),
+    "lean_quote_days": Vendor(
+        "bars daily", _OHLC, shape="D[NE]{8,10}", row=r"\d{8} \d\d:00,.*", variants=_LEAN_FOLDERS),
+    "lobster_messages": Vendor(
+        "trades", "date - - size price", shape="N{6}[TE]?", file=f"{_LOBSTER_FILE}message",
+        date_format="s_of_day", variants=(_LOBSTER,), keep={"trades": (1, "4|5")}),
+    "lobster_book": Vendor(
+        "quotes", "ask - bid", shape="(NNNN)+", file=f"{_LOBSTER_FILE}orderbook",
+        date_format="s_of_day", variants=(_LOBSTER,), missing=(9999999999.0, -9999999999.0),
+        stamps_from=("orderbook", "message")),
+    "crsp": Vendor(
+        "daily", header=f"{_having('permno|permco', 'prc|retx?|dly(prc|close|retx?)')}|"
+        f"{_having('prc', 'retx?|cfacpr|shrout')}|{_having('dlycaldt', 'dly(prc|close|retx?)')}",
+        names="date=dlycaldt|date|caldt|yyyymmdd close=dlyprc|prc|dlyclose open=dlyopen|openprc "
+        "high=dlyhigh|askhi low=dlylow|bidlo volume=dlyvol|vol return=dlyret|ret|dlyretx|retx "
+        "divisor=dlycumfacpr|cfacpr",
+        day_first=False, missing=_CRSP_CODES, signed_prices=True, simple_returns=True),
+    "crsp_index": Vendor(
+        "daily", header=_having("[ve]wret[dx]|sprtrn|dlytotret"),
+        names="date=dlycaldt|caldt|date return=vwretd|dlytotret|vwretx|sprtrn|ewretd|ewretx",
+        day_first=False, missing=_CRSP_CODES, simple_returns=True),
+    "compustat": Vendor(
+        "daily", header=_having("datadate", "prccd"),
+        names="symbol=tic|gvkey suffix=iid close=prccd open=prcod high=prchd low=prcld "
+        "volume=cshtrd divisor=ajexdi multiplier=trfd", day_first=False),
+    "csmar": Vendor(
+        "daily", header=_having("trddt", "clsprc|dret[wn]d|clsindex"),
+        names="symbol=stkcd|indexcd date=trddt close=clsprc|clsindex open=opnprc|opnindex "
+        "high=hiprc|hiindex low=loprc|loindex volume=dnshrtrd return=dretwd|dretnd "
+        "adjusted_close=adjprcwd|adjprcnd", simple_returns=True),
+    "csmar_index": Vendor(
+        "daily", header=_having("idxtrd01", "idxtrd05"),
+        names="symbol=indexcd date=idxtrd01 open=idxtrd02 high=idxtrd03 low=idxtrd04 "
+        "close=idxtrd05"),
+    "french": Vendor(
+        "daily", header=",.*", title=r"(?i)created .*(CRSP|Bloomberg) database|,Mkt-RF,",
+        missing=(-99.99, -999.0), simple_returns=True, percent=True, sections=True,
+        note="its numbers are taken as simple returns in percent"),
+    "wrds_taq": Vendor(
+        "trades quotes", header=_having("timem", "symroot"),
+        names="symbol=symroot suffix=symsuffix", day_first=False),
+    "nyse_taq": Vendor(
+        "trades quotes", header="time,exchange,symbol,(salecondition|bidprice),.*",
+        names="time=time", zone=_NEW_YORK),
+    "lseg_gmt": Vendor(
+        "trades quotes bars daily", header=_having("ric", "dateg"), names=_LSEG_NAMES, zone="UTC",
+        keep=_LSEG_ROWS, one_sided=True),
+    "lseg": Vendor(
+        "trades quotes bars daily", header=_having("ric", "datel|datetime"), names=_LSEG_NAMES,
+        keep=_LSEG_ROWS, one_sided=True),
+    "databento_bbo": Vendor(
+        "quotes", header="tsrecv,tsevent,rtype,publisherid,instrumentid,side,.*bidpx00.*",
+        names="date=tsrecv symbol=symbol|instrumentid", variants=_DATABENTO, missing=_NO_PRICE),
+    "databento": Vendor(
+        "trades quotes bars daily", header=_having("tsevent", "rtype", "instrumentid"),
+        names="symbol=symbol|instrumentid", variants=_DATABENTO, missing=_NO_PRICE,
+        keep={"trades": ("action", "T")}),
+    "deribit": Vendor(
+        "options", header=_having("exchange", "underlyingprice"), row="deribit,(BTC|ETH)-.*",
+        names="multiplier=underlyingprice", note="prices in coin are turned into dollars"),
+    "finam": Vendor(
+        "bars trades daily", header="(ticker,per,)?date,time,(open|last|close).*", title="<DATE>",
+        date_format="six_digits"),
+    "cryptodatadownload": Vendor(
+        "bars daily", header=".*date.*", title="(?i)cryptodatadownload", zone="UTC"),
     "binance_klines": Vendor("bars daily", f"{_OHLC} volume - n_trades", shape="N{12}"),
     "binance_trades": Vendor("trades", "- price size - date", shape="N{5}TT?"),
     "binance_agg_trades": Vendor("trades", "- price size - - date", shape="N{6}TT?"),

@@ -91,8 +91,7 @@ def _layout(reading: Reading, files: int) -> list[tuple[str, str]]:
         ("Format", ", ".join(form)),
     ]
     if reading.vendor_name:
-        scale = f", prices times {reading.price_scale:g}" if reading.price_scale != 1 else ""
-        facts.append(("Layout", reading.vendor_name + scale))
+        facts.append(("Layout", reading.describe_layout()))
     for row, (role, column) in enumerate(sorted(reading.roles.items(), key=lambda item: item[1])):
         facts.append(("" if row else "Columns", f"{role:<15}<- {table.name(column)}"))
     unused = [

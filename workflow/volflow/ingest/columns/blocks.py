@@ -34,8 +34,10 @@ def find_blocks(table: Table, kind: Kind) -> Blocks:
         return blocks
     # Beside many tickers, C and LOW are tickers too. Close is not.
     fields = [at for role, at in found.items() if is_numeric(role)]
-    tickers = [at for at in fields if re.fullmatch("[A-Z]{1,4}", names[at])]
-    single = len(fields) > len(tickers) or 2 * len(fields) >= len(values)
+    doubtful = "[A-Z]|LOW|OPEN|MAX|MIN" + "|[a-z]" * (len(values) > 8)
+    doubtful += "|[A-Z]{2,4}|low" * (len(values) > 40)
+    plainly = any(not re.fullmatch(doubtful, names[at]) for at in fields)
+    single = plainly or len(fields) >= max(len(values) / 2, min(len(values), 4))
     if "symbol" in found and shape[found["symbol"]] == "T":
         return {}
     if not (single and _ENOUGH & found.keys()) and (blocks := _joined(table, kind, values)):
@@ -150,8 +152,9 @@ def is_counter(table: Table, column: int) -> bool:
 
 
 def are_returns(table: Table, columns: list[int]) -> bool:
-    """Whether columns are negative too often to be prices."""
+    """Whether columns are negative too often to be prices, and small enough to be returns."""
     some = columns[:: len(columns) // 50 + 1]
     cells = pl.concat([table.sample[str(at)].cast(pl.String) for at in some]).drop_nulls()
     cells = cells.filter(cells.str.contains("[1-9]") & ~cells.str.contains(r"^\s*-99+(\.99?)?0*$"))
-    return bool(cells.str.contains(r"^\s*[-(\u2212]").sum() > cells.len() / 4)
+    signed = cells.str.contains(r"^\s*[-(\u2212]").sum() > cells.len() / 4
+    return bool(signed and cells.str.contains(r"^\W*\d\d").sum() < cells.len() / 2)

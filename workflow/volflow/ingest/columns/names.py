@@ -8,7 +8,7 @@ from volflow.config.sources import PRICES, REALISED, ROLES, SHARED_ROLES, Kind, 
 from volflow.ingest.spelling.vocabulary import NAMES, spellings
 from volflow.ingest.table.structure import Table
 
-TEXT_ROLES = ("symbol", "exchange", "condition", "contract", "suspicious", "type")
+TEXT_ROLES = ("symbol", "suffix", "exchange", "condition", "contract", "suspicious", "type")
 STAMP_ROLES = ("date", "time", "year", "month", "day", "expiry")
 
 
@@ -44,6 +44,8 @@ def match_names(names: tuple[str, ...], shape: str, kind: Kind) -> Mapping[str, 
                 roles[role] = found[0]
             if found:
                 break
+    if "symbol" in roles and shape[at := roles["symbol"]] == "N" and names[at].lower() == "asset":
+        del roles["symbol"]
     if kind == "daily":
         for column, name in enumerate(names):
             if name != measure_of(name) in REALISED and column not in roles.values():

@@ -4,11 +4,12 @@ import re
 
 import polars as pl
 
-from volflow.config.sources import PRICES, REALISED, ROLES, SHARED_ROLES, Kind, Source, measure_of
-from volflow.config.vendors import VENDORS, Vendor
+from volflow.config.layouts import Vendor
+from volflow.config.sources import PRICES, REALISED, Kind, Source, measure_of
 from volflow.errors import VolflowError, suggest
-from volflow.ingest.ambiguity import NeedsHint
+from volflow.ingest.ambiguity import NeedsHint, as_yaml
 from volflow.ingest.columns.blocks import are_returns, is_counter, own_dates
+from volflow.ingest.columns.layout import by_layout
 from volflow.ingest.columns.names import STAMP_ROLES, by_name, is_numeric
 from volflow.ingest.columns.stamps import count_form
 from volflow.ingest.findings import listed
@@ -23,23 +24,11 @@ _MAIN: dict[Kind, tuple[str, ...]] = {
     "options": ("strike",),
     "series": ("value",),
 }
+_ADJUSTING = ("divisor", "multiplier")
+_CHANGE = re.compile(
+    r"(?i)(change|chg|var)\W*(%|_?pct|_?percent|ratio)\W*|(%|pct|percent)[\W_]*(change|chg)|涨跌幅"
+)
 _UNNAMED: dict[Kind, tuple[str, ...]] = {"trades": ("price", "size"), "quotes": ("bid", "ask")}
-
-
-def find_vendor(table: Table, source: Source, kind: Kind | None) -> str | None:
-    if source.format:
-        return source.format
-    structure = table.structure
-    header = ",".join(map(plain, structure.names))
-    for name, vendor in VENDORS.items():
-        kinds = vendor.kinds.replace("daily", "daily series").split()
-        if (kind and kind not in kinds) or not re.search(vendor.file, table.file_name, re.I):
-            continue
-        if vendor.header and re.fullmatch(vendor.header, header):
-            return name
-        if vendor.shape and not header and re.fullmatch(vendor.shape, structure.shape):
-            return name
-    return None
 
 
 def locate(table: Table, place: str | int, hint: str, *, number: bool = False) -> int:
@@ -65,11 +54,7 @@ def locate(table: Table, place: str | int, hint: str, *, number: bool = False) -
 
 
 def assign_roles(
-    table: Table,
-    kind: Kind,
-    source: Source,
-    vendor: Vendor | None,
-    block: dict[str, int] | None = None,
+    table: Table, kind: Kind, source: Source, vendor: Vendor, block: dict[str, int] | None = None
 ) -> dict[str, int]:
     """`block` holds the columns of one instrument of a wide table."""
     hinted = source.hinted_columns(kind)
@@ -78,38 +63,48 @@ def assign_roles(
         for role, place in hinted.items()
         if place is not None and not (block is not None and is_numeric(role))
     }
-    found = _by_layout(table, kind, vendor) if vendor and vendor.columns else {}
-    by_layout = bool(found)
-    found = found or by_name(table, kind)
+    known = by_layout(table, kind, vendor)
+    named = {} if vendor.columns else by_name(table, kind)
+    found = {role: at for role, at in named.items() if at not in known.values()} | known
     if block is not None:
-        own = set(block.values())
-        found = {r: at for r, at in found.items() if r in STAMP_ROLES and at not in own}
-        found = {r: at for r, at in found.items() if r != "day" or "month" in found}
+        found = {r: at for r, at in found.items() if r in STAMP_ROLES and at not in block.values()}
         roles |= {role: at for role, at in block.items() if hinted.get(role, at) is not None}
     if kind == "daily" and "close" in roles:
+        if roles["close"] != found.get("close"):  # what the layout knows is of another column
+            known = {}
         if roles["close"] == found.get("adjusted_close") and "close" in found:
             roles["adjusted_close"], roles["close"] = roles["close"], found["close"]
-        found.pop("adjusted_close", None)
+        found = {r: at for r, at in found.items() if r not in ("adjusted_close", *_ADJUSTING)}
     if "adjusted_close" in found and table.structure.shape[found["adjusted_close"]] == "E":
         del found["adjusted_close"]
+    if "symbol" in hinted and roles.get("symbol") != found.get("symbol"):
+        found.pop("suffix", None)
     taken = set(roles.values())
     roles |= {r: at for r, at in found.items() if r not in hinted and at not in taken}
-    if "return" not in hinted and {"close", "adjusted_close"} & roles.keys():
-        roles.pop("return", None)  # its units and kind are unknown, and prices leave no doubt
-    _settle_dates(table, roles, hinted)
-    _settle_values(table, kind, roles, hinted)
+    if kind == "daily":
+        _settle_returns(table, roles, hinted, trusted="return" in known)
+    if "time" not in known:
+        _settle_dates(table, roles, hinted)
+    _settle_values(table, kind, roles, hinted, vendor)
     if "date" in roles and "date" not in hinted:
         _pair_dates(table, roles, _MAIN[kind][0])
-    if by_layout and not source.format and not hinted:
+    if vendor.columns and not source.format and not hinted:
         _check_bar_order(table, roles)
     return roles
 
 
-def _by_layout(table: Table, kind: Kind, vendor: Vendor) -> dict[str, int]:
-    names = vendor.columns.split()[: len(table.structure.shape)]
-    if kind == "series":
-        names = ["value" if name == "close" else name for name in names]
-    return {name: at for at, name in enumerate(names) if name in SHARED_ROLES + ROLES[kind]}
+def _settle_returns(
+    table: Table, roles: dict[str, int], hinted: dict[str, int | str | None], *, trusted: bool
+) -> None:
+    """Beside prices, returns of unknown kind and units are only there to be checked against."""
+    if "return" in roles and (trusted or "return" in hinted):
+        for role in (*_ADJUSTING, *(["adjusted_close"] if trusted and "close" in roles else [])):
+            roles.pop(role, None)
+    elif "return" not in hinted and {"close", "adjusted_close"} & roles.keys():
+        changes = (at for at, name in enumerate(table.structure.names) if _CHANGE.fullmatch(name))
+        stated = roles.pop("return", next(changes, None))
+        if stated is not None and stated not in roles.values():
+            roles["stated_return"] = stated
 
 
 def _first_cell(table: Table, column: int) -> str:
@@ -171,7 +166,11 @@ def _is_clock_reading(table: Table, column: int) -> bool:
 
 
 def _settle_values(
-    table: Table, kind: Kind, roles: dict[str, int], hinted: dict[str, int | str | None]
+    table: Table,
+    kind: Kind,
+    roles: dict[str, int],
+    hinted: dict[str, int | str | None],
+    vendor: Vendor,
 ) -> None:
     """Give the main role to the only number that is left, or stop and list the candidates."""
     if "adjusted_close" in roles and "close" not in roles:
@@ -182,7 +181,7 @@ def _settle_values(
     measured = any(role == "return" or measure_of(role) in REALISED for role in roles)
     if not missing or (kind == "daily" and measured):
         if kind == "daily" and missing:
-            for role in ("open", "high", "low"):
+            for role in ("open", "high", "low", *_ADJUSTING):
                 roles.pop(role, None)
         return
     free = [
@@ -195,7 +194,8 @@ def _settle_values(
     if not table.structure.names and len(free) == 2 and kind in _UNNAMED and not other_values:
         roles.update(zip(_UNNAMED[kind], free, strict=True))
     elif len(free) == len(missing) == 1 and _can_be_main(table.name(free[0]), kind, hinted):
-        roles[missing[0]] = free[0]
+        signed = kind == "daily" and (vendor.percent or are_returns(table, free))
+        roles["return" if signed and not is_known(table.name(free[0])) else missing[0]] = free[0]
     else:
         raise _which_column(table, kind, missing, free)
 
@@ -231,11 +231,10 @@ def _which_column(table: Table, kind: Kind, missing: list[str], free: list[int])
             "or list the file as another kind of source."
         )
     choices = listed((f"{c}: {table.name(c)!r}" if names else str(c) for c in free), 12)
-    shown = ", ".join(f"{role}: {place}" for role, place in example.items())
     also = " A file of returns or realised measures names `return` or `rv` instead."
     return NeedsHint(
         f"{table.label}: cannot tell which column is {wanted}. The candidates are {choices}. Set "
-        f"the `columns` hint, such as `columns: {{{shown}}}`.{also if kind == 'daily' else ''}",
+        f"the `columns` hint, such as `columns: {as_yaml(example)}`.{also * (kind == 'daily')}",
         columns=example,
     )
 

@@ -8,12 +8,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from volflow.errors import VolflowError
-from volflow.ingest.ambiguity import AmbiguousDates
+from volflow.ingest.ambiguity import AmbiguousDates, NeedsHint
 from volflow.ingest.spelling import stamp_grammar as grammar
 from volflow.ingest.spelling.stamp_grammar import Order
 
 _LOCAL = pl.Datetime("us")
-_COUNTS = ("epoch", "excel", "ms_of_day")
+OF_DAY = {"ms_of_day": 1e3, "s_of_day": 1e6}
+"""The forms that count from midnight, each with its unit in microseconds."""
+_COUNTS = ("epoch", "excel", *OF_DAY)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EARLIEST, _LATEST = dt.datetime(1700, 1, 1), dt.datetime(2200, 1, 1)
 
@@ -21,11 +24,13 @@ _EARLIEST, _LATEST = dt.datetime(1700, 1, 1), dt.datetime(2200, 1, 1)
 @dataclass(frozen=True)
 class StampStyle:
     form: str = "text"
-    """`text` for the grammar, `epoch`, `excel`, `ms_of_day`, or a strftime pattern."""
+    """`text` for the grammar, `epoch`, `excel`, one of `OF_DAY`, or a strftime pattern."""
     order: Order | None = None
     """None if no date in the sample depends on it."""
     day: dt.date | None = None
-    """The day that `ms_of_day` counts from."""
+    """The day whose midnight the stamps count from."""
+    unit: float | None = None
+    """The microseconds in a unit of `epoch`, where its counts are too near 1970 to show it."""
 
     def describe(self) -> str:
         if self.form == "text":
@@ -34,6 +39,7 @@ class StampStyle:
             "epoch": "time since 1970, UTC",
             "excel": "spreadsheet day numbers",
             "ms_of_day": f"milliseconds since midnight on {self.day}",
+            "s_of_day": f"seconds since midnight on {self.day}",
         }.get(self.form, self.form)
 
     def parse(self, cells: pl.Series) -> pl.DataFrame:
@@ -49,6 +55,8 @@ class StampStyle:
         if cells.dtype.is_temporal():
             local = column.cast(_LOCAL)
         elif self.form == "text":
+            if (days := _iso_days(cells)) is not None:
+                return days
             return _parse_text(cells.cast(pl.String), self.order)
         elif self.form in _COUNTS:
             text = cells.dtype == pl.String
@@ -70,15 +78,30 @@ class StampStyle:
         count = cell.cast(pl.Float64, strict=False)
         if self.form == "excel":
             micros = ((count - 25_569) * 86_400_000).round() * 1000
-        elif self.form == "ms_of_day":
+        elif self.form in OF_DAY:
             midnight = ((self.day or dt.date.min) - dt.date(1970, 1, 1)).days * 86_400e6
-            micros = pl.when(count.is_between(0, 2 * 86_400_000)).then(midnight + count * 1000)
+            since = count * OF_DAY[self.form]
+            micros = pl.when(since.is_between(0, 2 * 86_400e6)).then(midnight + since)
+        elif self.unit:
+            micros = count * self.unit
         else:  # the size tells seconds, milliseconds, microseconds and nanoseconds apart
             size = count.abs()
             micros = pl.when(size < 1e10).then(count * 1e6).when(size < 1e13).then(count * 1e3)
             nanos = (cell.cast(pl.Int64, strict=False) // 1000).fill_null(count / 1e3)
             micros = micros.when(size < 1e16).then(count).otherwise(nanos)
         return micros.round().cast(pl.Int64, strict=False).cast(_LOCAL)
+
+
+def _iso_days(cells: pl.Series) -> pl.DataFrame | None:
+    """The commonest case in the fewest steps: nothing but sound dates such as 2024-01-15."""
+    first = cells.first()
+    if not isinstance(first, str) or not _ISO.fullmatch(first):
+        return None
+    local = cells.str.to_date("%Y-%m-%d", strict=False, cache=False).cast(_LOCAL)
+    if local.has_nulls() or not _EARLIEST <= local.min() <= local.max() <= _LATEST:  # type: ignore[operator]
+        return None
+    offset = pl.Series("offset", dtype=pl.Int32).clear(local.len())
+    return pl.DataFrame([local.alias("local"), offset])
 
 
 def _plausible(local: pl.Expr) -> pl.Expr:
@@ -152,9 +175,19 @@ def detect_style(
     """Find the style from the sample, reading the whole column only if that leaves it open."""
     if sample.dtype.is_temporal():
         return StampStyle()
-    if hint in _COUNTS or hint == "%s":
-        return StampStyle("epoch" if hint == "%s" else hint)
-    cells = [cell for cell in sample.cast(pl.String).drop_nulls().head(200) if cell.strip()]
+    if hint in _COUNTS[1:]:
+        return StampStyle(hint)
+    cells = [
+        cell for cell in sample.cast(pl.String).drop_nulls().head(200).to_list() if cell.strip()
+    ]
+    if hint in ("epoch", "%s"):
+        return StampStyle("epoch", unit=_small_unit(cells))
+    if hint is None and cells and all(map(_ISO.match, cells)):
+        return StampStyle()
+    if hint == "six_digits":
+        if cells and re.fullmatch(r"\d{5,6}", cells[0]):
+            return StampStyle(_six_digits(pl.concat(whole_column()), label))
+        hint = None
     matches = [found for cell in cells if (found := grammar.match(cell))]
     if hint:
         letters = re.findall(r"%-?([dembByY])", hint.replace("%F", "%Y%m%d"))
@@ -164,6 +197,8 @@ def detect_style(
                 return StampStyle(order=order)
         return StampStyle(hint)
     if cells and not matches:
+        if unit := _small_unit(cells):
+            return StampStyle("epoch", unit=unit)
         return StampStyle(count_form(cells[0], named=True) or "text")
     if not any(
         m["a"] and m["b"].isdigit() and m["a"].isdigit() and len(m["a"]) < 3 for m in matches
@@ -181,6 +216,33 @@ def detect_style(
     if day_first is not None and (preferred := "dmy" if day_first else "mdy") in orders:
         return StampStyle(order="dmy" if preferred == "dmy" else "mdy")
     raise _ambiguous(matches[0], orders, label)
+
+
+def _small_unit(cells: list[str]) -> float | None:
+    """The unit of counts that start before or soon after 1970, told from their steps."""
+    counts = pl.Series(cells, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+    least, step = counts.min(), counts.unique().sort().diff().median()
+    if not isinstance(least, float) or not isinstance(step, float) or least >= 1e11:
+        return None
+    if least >= 0 and (step % 3600 or least >= 1e9 > step * 100):
+        return None
+    return next((unit for unit in (1e6, 1e3, 1.0) if step * unit <= 40 * 86_400e6), 1e-3)
+
+
+def _six_digits(cells: pl.Series, label: str) -> str:
+    """Of YYMMDD and DDMMYY, the one that reads every date and packs them more closely."""
+    texts = cells.cast(pl.String).drop_nulls().unique().str.zfill(6)
+    fits = {}
+    for pattern in ("%y%m%d", "%d%m%y"):
+        days = texts.str.to_date(pattern, strict=False).cast(pl.Int32)
+        fits[pattern] = (days.null_count(), days.sort().diff().sum())
+    if len(set(fits.values())) == 1:
+        raise NeedsHint(
+            f"{label}: dates such as {texts[0]!r} read in more than one way. Set "
+            '`date_format: "%y%m%d"` or `date_format: "%d%m%y"` on the source.',
+            date_format="%y%m%d",
+        )
+    return min(fits, key=lambda pattern: fits[pattern])
 
 
 def _possible_orders(texts: pl.Series) -> list[Order]:

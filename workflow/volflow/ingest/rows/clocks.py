@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from volflow.config.vendors import ClockChange
+from volflow.config.layouts import ClockChange
 
 _UTC = pl.Datetime("us", "UTC")
 
@@ -19,12 +19,12 @@ class Clock:
     newest_first: bool = False
     unique_stamps: bool = False
     """Whether a stamp that comes again must be the next hour's, as for bars but not ticks."""
-    _last: dt.datetime | None = None
-    _folded: bool = False
-    _seen: set[dt.datetime] = field(default_factory=set)
+    _symbols: pl.Series | None = None
+    _folds: dict[str | None, "_Fold"] = field(default_factory=dict)
 
-    def to_utc(self, local: pl.Series, offset: pl.Series) -> pl.Series:
+    def to_utc(self, local: pl.Series, offset: pl.Series, symbols: pl.Series | None) -> pl.Series:
         """Use a stamp's offset where it has one. A time that the clock skipped becomes null."""
+        self._symbols = symbols
         if offset.null_count() == offset.len():
             return self._from_clock(local)
         stated = (local - (offset.cast(pl.Int64) * 1_000_000).cast(pl.Duration("us"))).cast(_UTC)
@@ -42,24 +42,31 @@ class Clock:
         early = local.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
         late = local.dt.replace_time_zone(zone, ambiguous="latest", non_existent="null")
         repeated = (early != late).arg_true()
-        is_late = pl.Series(
-            [self._is_late(each) for each in local.gather(repeated)], dtype=pl.Boolean
-        )
+        symbols = [None] * len(repeated) if self._symbols is None else self._symbols[repeated]
+        is_late = pl.Series(list(map(self._is_late, local[repeated], symbols)), dtype=pl.Boolean)
         chosen = repeated.filter(is_late)
         return early.cast(pl.Int64).scatter(chosen, late.gather(chosen).cast(pl.Int64)).cast(_UTC)
 
-    def _is_late(self, stamp: dt.datetime) -> bool:
+    def _is_late(self, stamp: dt.datetime, symbol: str | None) -> bool:
         """Whether a stamp is from the repeated hour's second pass: the file steps back to it."""
-        if self._last is None or abs(stamp - self._last) > dt.timedelta(days=1):
-            self._folded, self._seen = False, set()
-        else:
-            back = stamp - self._last if self.newest_first else self._last - stamp
-            self._folded |= back > dt.timedelta(minutes=1)
-        self._last = stamp
-        again = self.unique_stamps and stamp in self._seen
+        fold = self._folds.get(symbol)
+        if fold is None or abs(stamp - fold.last) > dt.timedelta(days=1):
+            fold = self._folds[symbol] = _Fold(stamp)
+        back = stamp - fold.last if self.newest_first else fold.last - stamp
+        fold.passed |= back > dt.timedelta(minutes=1)
+        fold.last, again = stamp, stamp in fold.seen
         if self.unique_stamps:
-            self._seen.add(stamp)
-        return (self._folded or again) != self.newest_first
+            fold.seen.add(stamp)
+        return (fold.passed or again) != self.newest_first
+
+
+@dataclass
+class _Fold:
+    """How far one instrument's rows have come through a repeated hour."""
+
+    last: dt.datetime
+    passed: bool = False
+    seen: set[dt.datetime] = field(default_factory=set)
 
 
 def _constant_shift(local: pl.Series, zone: str) -> dt.timedelta | None:

@@ -9,8 +9,8 @@ from volflow.config.sources import Kind, Source
 from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import NeedsHint
+from volflow.ingest.columns.layout import find_vendor
 from volflow.ingest.columns.names import by_name
-from volflow.ingest.columns.roles import find_vendor
 from volflow.ingest.rows.reader import understand
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table

@@ -1,6 +1,7 @@
 """Deciding how to read a table: its layout, its columns, and how it spells their cells."""
 
 import datetime as dt
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,14 +15,17 @@ from volflow.config.sources import (
 )
 from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
-from volflow.ingest.ambiguity import SeveralInstruments, as_yaml
+from volflow.ingest.ambiguity import NeedsHint, SeveralInstruments, as_yaml
 from volflow.ingest.columns.blocks import Blocks, are_returns, find_blocks
+from volflow.ingest.columns.layout import HELPER_ROLES, conventions, find_vendor
 from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES, is_numeric
-from volflow.ingest.columns.roles import assign_roles, find_vendor, locate
-from volflow.ingest.columns.stamps import StampStyle, date_in, detect_style
+from volflow.ingest.columns.roles import assign_roles, locate
+from volflow.ingest.columns.stamps import OF_DAY, StampStyle, date_in, detect_style
+from volflow.ingest.columns.symbols import find_symbol
 from volflow.ingest.findings import listed
 from volflow.ingest.rows.reading import Reading
 from volflow.ingest.spelling.numbers import decimal_mark
+from volflow.ingest.spelling.vocabulary import is_known
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table
 
@@ -43,7 +47,7 @@ def understand(table: Table, kind: Kind, source: Source, day_first: bool | None 
     owners = {name for name, own in blocks.items() if set(own.values()) & set(places.values())}
     owners |= {*map(str, named.values()), *(blocks.keys() & source.filter.get("symbol", ()))}
     if not owners and not places:
-        raise _which_instrument(table, kind, blocks)
+        raise _which_instrument(table, kind, source, blocks)
     for role, name in named.items():
         own = blocks[str(name)]
         places[role] = own.get(role, own.get("close", next(iter(own.values()))))
@@ -51,18 +55,22 @@ def understand(table: Table, kind: Kind, source: Source, day_first: bool | None 
         return _reading(table, kind, source, day_first, places)
     block = blocks[owner := owners.pop()]
     if not places:
-        return _member(table, kind, source, day_first, block, _plain_role(table, kind, blocks))
+        return _member(
+            table, kind, source, day_first, block, _plain_role(table, kind, source, blocks)
+        )
     rest = {r: at for r, at in block.items() if at not in places.values() and r != "value"}
     if "close" in places and owner not in named.values():
         rest.pop("adjusted_close", None)
     return _reading(table, kind, source, day_first, rest | places)
 
 
-def _which_instrument(table: Table, kind: Kind, blocks: Blocks) -> SeveralInstruments:
+def _which_instrument(
+    table: Table, kind: Kind, source: Source, blocks: Blocks
+) -> SeveralInstruments:
     name, block = next(iter(blocks.items()))
     hint, example = "filter", {"symbol": name}
     if "value" in block:
-        hint, example = "columns", {_plain_role(table, kind, blocks): name}
+        hint, example = "columns", {_plain_role(table, kind, source, blocks): name}
     choices = listed((f"{min(own.values())}: {name!r}" for name, own in blocks.items()), 12)
     return SeveralInstruments(
         f"{table.label} has columns for several instruments: {choices}. Choose one, as in "
@@ -82,7 +90,7 @@ def member_readings(
     if not blocks or set(hinted.values()) - {"*"}:
         yield None, partial(understand, table, kind, source, day_first)
         return
-    role = next(iter(hinted), None) or _plain_role(table, kind, blocks)
+    role = next(iter(hinted), None) or _plain_role(table, kind, source, blocks)
     every = range(len(table.structure.shape))
     cells = pl.concat(table.chunks(every, ()), how="vertical_relaxed", rechunk=True).to_dict()
 
@@ -97,15 +105,16 @@ def member_readings(
 
 def _blocks(table: Table, kind: Kind, source: Source) -> Blocks:
     name = find_vendor(table, source, kind)
-    if (name and VENDORS[name].columns) or source.columns.get("symbol") is not None:
+    if (name and (VENDORS[name].columns or VENDORS[name].names)) or source.columns.get("symbol"):
         return {}
     return find_blocks(table, kind)
 
 
-def _plain_role(table: Table, kind: Kind, blocks: Blocks) -> str:
+def _plain_role(table: Table, kind: Kind, source: Source, blocks: Blocks) -> str:
     """What the columns of a wide table hold, where they are headed by tickers alone."""
     plain = [block["value"] for block in blocks.values() if "value" in block]
-    if kind == "daily" and plain and are_returns(table, plain):
+    percent = conventions(table, find_vendor(table, source, kind)).percent
+    if kind == "daily" and plain and (percent or are_returns(table, plain)):
         return "return"
     return {"series": "value", "trades": "price"}.get(kind, "close")
 
@@ -119,13 +128,24 @@ def _member(
     role: str,
 ) -> Reading:
     roles = {role if name == "value" else name: at for name, at in block.items()}
-    reading = _reading(table, kind, source, day_first, roles)
-    if "value" in block and role == "return" and "return" not in source.columns:
-        reading.notes.append(
-            f"{table.label}: the numbers are often negative, so they are taken as returns. They "
-            "are log returns unless `returns: simple` is set."
-        )
-    return reading
+    return _reading(table, kind, source, day_first, roles)
+
+
+def _assumed(reading: Reading) -> Iterator[str]:
+    source, vendor, table = reading.source, reading.vendor, reading.table
+    if vendor.note and not (source.format or source.timezone or source.price_scale):
+        yield f"{source.path} is read in the layout `{reading.vendor_name}`: {vendor.note}."
+    if "return" not in reading.roles or "return" in source.columns:
+        return
+    name = table.name(reading.roles["return"])
+    if not vendor.simple_returns and (reading.wide or not is_known(name)):
+        if not is_known(re.split(r"[-_. ]", name)[-1]) or name.isupper():
+            yield (
+                f"{table.label}: the numbers are often negative, so they are taken as returns. "
+                "They are log returns unless `returns: simple` is set."
+            )
+    elif reading.vendor_name == "crsp_index" and table.structure.shape.count("N") > 2:
+        yield f"{table.label}: {name} is read. For another, set `columns: {{return: ...}}`."
 
 
 def _reading(
@@ -136,12 +156,17 @@ def _reading(
     block: dict[str, int] | None = None,
 ) -> Reading:
     name = find_vendor(table, source, kind)
-    roles = assign_roles(table, kind, source, VENDORS[name] if name else None, block)
+    vendor = conventions(table, name)
+    roles = assign_roles(table, kind, source, vendor, block)
     if block is not None:
         table = _around(table, roles)
         others = {key: values for key, values in source.filter.items() if key != "symbol"}
         source = source.model_copy(update={"filter": others})
-    reading = Reading(table, kind, source, name, roles, wide=block is not None)
+    elif "symbol" not in roles and "symbol" not in source.columns:
+        if (found := find_symbol(table, kind, roles)) is not None:
+            roles["symbol"] = found
+    reading = Reading(table, kind, source, name, vendor, roles, wide=block is not None)
+    reading.notes += _assumed(reading)
     hint = source.date_format or reading.vendor.date_format
     day_first = reading.vendor.day_first if day_first is None else day_first
 
@@ -151,8 +176,8 @@ def _reading(
         whole = lambda: (chunk[str(column)] for chunk in table.chunks([column], ()))  # noqa: E731
         return detect_style(sample, whole, table.label, hint, day_first)
 
-    if hint == "ms_of_day" or not {"date", "year"} & roles.keys():
-        reading.day = _date_from_outside(reading, needed=hint == "ms_of_day")
+    if hint in OF_DAY or not {"date", "year"} & roles.keys():
+        reading.day = _date_from_outside(reading, needed=hint in OF_DAY)
     if "expiry" in roles:
         reading.expiry_style = style_of("expiry")
         if reading.expiry_style.order:
@@ -160,7 +185,10 @@ def _reading(
     if "date" in roles:
         reading.style = replace(style_of("date"), day=reading.day)
         if "time" in roles and "%" in reading.style.form and "%M" not in reading.style.form:
-            reading.style = StampStyle(f"{reading.style.form} %H:%M:%S%.f")
+            reading.date_pattern, reading.style = reading.style.form, StampStyle()
+
+        if reading.style.form == "excel" and not hint and kind in ("trades", "quotes"):
+            _check_day_numbers(reading)
 
     def cells(counts: bool) -> pl.Series:
         chosen = (at for role, at in reading.numeric.items() if (role in _COUNTS) == counts)
@@ -171,6 +199,22 @@ def _reading(
 
     reading.decimal = source.decimal or decimal_mark(cells(False), cells(True), table.label)
     return reading
+
+
+def _check_day_numbers(reading: Reading) -> None:
+    """34200.5 is a spreadsheet's noon in 1993, and also the seconds to 09:30 on any day."""
+    first, named = reading.sample_stamps().min(), date_in(reading.table.file_name)
+    if (
+        isinstance(first, dt.datetime)
+        and not 2003 <= first.year <= 2035
+        and (not named or abs(named.year - first.year) > 1)
+    ):
+        raise NeedsHint(
+            f"{reading.table.label}: as spreadsheet days, its stamps start in {first.year}. If "
+            "they are seconds since midnight, set `date_format: s_of_day`, with the date in "
+            "the file's name. If they are days, set `date_format: excel`.",
+            date_format="s_of_day" if named else "excel",
+        )
 
 
 def _around(table: Table, roles: dict[str, int]) -> Table:
@@ -207,9 +251,9 @@ def peek_columns(source: Source) -> set[str]:
     for path in {files[0], files[-1]}:
         table = next(open_tables(path, source))
         if not _blocks(table, "daily", source):
-            name = find_vendor(table, source, "daily")
-            found |= assign_roles(table, "daily", source, VENDORS[name] if name else None).keys()
+            vendor = conventions(table, find_vendor(table, source, "daily"))
+            found |= assign_roles(table, "daily", source, vendor).keys()
             continue
         for _, reading in islice(member_readings(table, "daily", source, True), 3):
             found |= reading().roles.keys()
-    return found - {*STAMP_ROLES, *TEXT_ROLES}
+    return found - {*STAMP_ROLES, *TEXT_ROLES, *HELPER_ROLES, "stated_return"}

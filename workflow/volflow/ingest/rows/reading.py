@@ -1,4 +1,4 @@
-"""From a table of cells to tidy rows: our column names, real dates and numbers, decimal units."""
+"""How a table is to be read, and its rows of cells with their stamps."""
 
 import datetime as dt
 import math
@@ -10,25 +10,19 @@ from zoneinfo import available_timezones
 
 import polars as pl
 
+from volflow.config.layouts import Vendor
 from volflow.config.sources import (
-    PRICES,
-    QUARTICITIES,
-    VARIANCES,
     Kind,
     Source,
-    measure_of,
 )
-from volflow.config.vendors import VENDORS, Vendor
-from volflow.errors import VolflowError
 from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES
-from volflow.ingest.columns.roles import locate
 from volflow.ingest.columns.stamps import StampStyle
 from volflow.ingest.findings import Findings
+from volflow.ingest.rows.choice import Choice
 from volflow.ingest.spelling import stamp_grammar
 from volflow.ingest.spelling.numbers import is_missing, parse_numbers
 from volflow.ingest.table.structure import Table
 
-_SCALED = (*PRICES, "adjusted_close", "price", "bid", "ask", "value", "strike")
 _ZONE_WORDS = {"utc": "UTC", "gmt": "UTC", "cet": "CET", "eet": "EET", "et": "America/New_York"}
 
 
@@ -40,20 +34,19 @@ class Reading:
     kind: Kind
     source: Source
     vendor_name: str | None
+    vendor: Vendor
     roles: dict[str, int]
     style: StampStyle = field(default_factory=StampStyle)
     expiry_style: StampStyle = field(default_factory=StampStyle)
     decimal: str = "."
     day: dt.date | None = None
     """The date from the title or the file's name, for a table that has none."""
+    date_pattern: str | None = None
+    """The strftime pattern of dates whose times are in a column of their own."""
     wide: bool = False
     """Whether the table has other instruments' columns too, so that empty cells are no rows."""
     notes: list[str] = field(default_factory=list)
     """What was assumed, for the user to check."""
-
-    @property
-    def vendor(self) -> Vendor:
-        return VENDORS[self.vendor_name] if self.vendor_name else Vendor("")
 
     @property
     def numeric(self) -> dict[str, int]:
@@ -64,6 +57,17 @@ class Reading:
         """The hint's, unless it is the factor by which the layout is known to inflate prices."""
         hinted, known = self.source.price_scale, self.vendor.price_scale
         return known if hinted is None or math.isclose(hinted * known, 1) else hinted
+
+    def describe_layout(self) -> str:
+        facts = [self.vendor_name or "none"]
+        facts += [f"prices times {self.price_scale:g}"] * (self.price_scale != 1)
+        facts += [f"stamps in {self.vendor.zone}"] * bool(
+            self.vendor.zone and not self.source.timezone
+        )
+        facts += ["a minus before a price ignored"] * self.vendor.signed_prices
+        facts += ["simple returns"] * (self.vendor.simple_returns and "return" in self.roles)
+        facts += ["prices adjusted by its factors"] * ("divisor" in self.roles)
+        return ", ".join(facts)
 
     def zone_label(self) -> str:
         """What follows the time in the first stamp, such as `est` or `us/eastern`."""
@@ -94,59 +98,65 @@ class Reading:
 
     @cached_property
     def newest_first(self) -> bool:
-        steps = self.sample_stamps().drop_nulls().cast(pl.Int64).diff()
+        stamps = self.sample_stamps()
+        if stamps.is_sorted():
+            return False
+        steps = stamps.drop_nulls().cast(pl.Int64).diff()
         return bool((steps < 0).sum() > (steps > 0).sum())
 
-    def rows(self, findings: Findings) -> Iterator[pl.DataFrame]:
-        """Yield `local`, `offset` and a column for each role, in the file's order."""
-        filters = {
-            self.roles[name] if name in self.roles else locate(self.table, name, "filter"): values
-            for name, values in self.source.filter.items()
-        }
-        columns = sorted({*self.roles.values(), *filters})
+    def dated_cells(self, findings: Findings) -> Iterator[pl.DataFrame]:
+        """Yield the cells of the rows that are wanted, with `local`, `offset` and any `symbol`."""
+        choice = Choice(self.table, self.kind, self.source, self.vendor, self.roles)
         plain = set(self.numeric.values()) if self.decimal == "." else set()
         plain -= {at for role, at in self.roles.items() if role not in self.numeric}
         if self.source.units == "percent":  # a cell's own % sign must stay in sight
             plain.clear()
-        for chunk in self.table.chunks(columns, plain - filters.keys()):
-            if "symbol" in self.roles:
-                chunk = chunk.hstack([_labels(chunk[str(self.roles["symbol"])], "symbol")])
+        columns = sorted({*self.roles.values(), *choice.columns})
+        for whole in self.table.chunks(columns, plain - choice.columns):
+            chunk = self._first_section(whole, findings) if self.vendor.sections else whole
+            ended = chunk.height < whole.height
             if self.wide:
-                cells = (
-                    ~is_missing(pl.col(str(at)).cast(pl.String)) for at in self.numeric.values()
-                )
-                chunk = chunk.filter(pl.any_horizontal(cells))
-            for column, values in filters.items():
-                chunk = findings.keep(chunk, _is_one_of(pl.col(str(column)), values), "filter")
-            chunk = self._dated(chunk, findings)
-            yield pl.DataFrame(
-                [
-                    chunk["local"],
-                    chunk["offset"],
-                    *(self._numbers(chunk, role, findings) for role in self.numeric),
-                    *(_labels(chunk[str(self.roles[r])], r) for r in TEXT_ROLES if r in self.roles),
-                    *([self._expiries(chunk)] if "expiry" in self.roles else []),
-                ]
+                chunk = _filled(chunk, [str(at) for at in self.numeric.values()])
+            chunk = self._dated(choice.rows(chunk, findings), findings)
+            yield (
+                chunk.hstack([self._expiries(chunk, findings)]) if "expiry" in self.roles else chunk
             )
+            if ended:
+                return
+
+    def _first_section(self, chunk: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+        cells = self._stamp_cells(chunk).cast(pl.String)
+        if not (titles := cells.str.contains(r"[A-Za-z]{3}").arg_true()).len():
+            return chunk
+        if cells[titles[0] :].str.contains(r"^\s*\d{8}").any():
+            findings.warn(
+                f"{self.table.label}: only its first table is read, up to line "
+                f"{chunk['line'][titles[0]]}. To read a later one, save it as a file of its own."
+            )
+        return chunk.head(titles[0])
 
     def _stamp_cells(self, chunk: pl.DataFrame) -> pl.Series:
         def text(role: str) -> pl.Expr:
             return pl.col(str(self.roles[role])).cast(pl.String).str.strip_chars()
 
+        if "date" in self.roles and "time" not in self.roles:
+            return chunk[str(self.roles["date"])]
         if "year" in self.roles:
             date = pl.concat_str(map(text, ("year", "month", "day")), separator="-")
         elif "date" not in self.roles:
             date = pl.repeat(str(self.day), pl.len())
-        elif "time" in self.roles:
-            date = text("date").str.replace(r"[ T]00:00:00(\.0+)?$", "")
+        elif self.date_pattern:
+            written = text("date").str.zfill(6)
+            date = written.str.to_date(self.date_pattern, strict=False).cast(pl.String)
+            date = date.fill_null(text("date"))
         else:
-            date = pl.col(str(self.roles["date"]))
+            date = text("date").str.replace(r"[ T]00:00:00(\.0+)?$", "")
         if "time" in self.roles:
             time = text("time").str.strip_prefix("1899-12-31 ")
             if self.table.structure.shape[self.roles["time"]] == "N":  # 93000 for 09:30:00
-                longest = time.str.len_bytes().max()
+                longest = time.str.len_bytes().max()  # with a fraction in threes of digits
                 time = time.str.zfill(
-                    pl.when(longest > 6).then(9).when(longest > 4).then(6).otherwise(4)
+                    pl.when(longest > 4).then((longest + 2) // 3 * 3).otherwise(4)
                 )
             date = pl.concat_str(
                 date, time, separator=" ", ignore_nulls=self.kind in ("daily", "series")
@@ -156,7 +166,7 @@ class Reading:
     def _dated(self, chunk: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         """Add `local` and `offset`. Skip empty rows, notes and repeated headers."""
         cells = self._stamp_cells(chunk)
-        chunk = chunk.hstack(self.style.parse(cells))
+        chunk = chunk.hstack(self.style.parse(cells).get_columns())
         if "date" not in self.roles and "time" not in self.roles and "year" not in self.roles:
             first = next(iter(self.numeric.values()))
             return chunk.filter(pl.col(str(first)).cast(pl.String).str.contains(r"\d"))
@@ -187,60 +197,22 @@ class Reading:
             findings.count("not_data", notes)
         return chunk.filter(pl.col("local").is_not_null())
 
-    def _numbers(self, chunk: pl.DataFrame, role: str, findings: Findings) -> pl.Series:
-        cells = chunk[str(self.roles[role])]
-        values, bad = parse_numbers(cells, self.decimal)
-        for own, rows in findings.shares(chunk[bad]) if bad.len() else ():
-            own.refuse(
-                f"{self.table.label}, line {rows['line'][0]}: {rows[cells.name][0][:60]!r} in "
-                f"{self.table.name(self.roles[role])!r} is not a number with {self.decimal!r} as "
-                "its decimal mark. Correct the cell, or set the `decimal` or `columns` hint."
-            )
-        if self.price_scale != 1 and role.removeprefix("call_").removeprefix("put_") in _SCALED:
-            values = _divided(values, 1 / self.price_scale)
-        if self.source.units == "percent" and (power := _power_of_percent(role)):
-            scaled = _divided(values, 100.0**power)
-            signed = cells.cast(pl.String).str.contains("%", literal=True).fill_null(False)
-            values = values.zip_with(signed, scaled)
-        return values.alias(role)
-
-    def _expiries(self, chunk: pl.DataFrame) -> pl.Series:
-        cells = chunk[str(self.roles["expiry"])]
+    def _expiries(self, chunk: pl.DataFrame, findings: Findings) -> pl.Series:
+        """A row with no strike, such as the underlying's, needs no expiry."""
+        cells, strikes = (chunk[str(self.roles[role])] for role in ("expiry", "strike"))
         days = self.expiry_style.parse(cells)["local"].dt.date()
-        if (bad := days.is_null().arg_true()).len():
-            raise VolflowError(
-                f"{self.table.label}, line {chunk['line'][bad[0]]}: the expiry {cells[bad[0]]!r} "
+        unread = days.is_null() & (parse_numbers(strikes, self.decimal)[0] > 0)
+        for own, bad in findings.shares(chunk.filter(unread)):
+            own.refuse(
+                f"{self.table.label}, line {bad['line'][0]}: the expiry {bad[cells.name][0]!r} "
                 "is not a date. Correct it, or set the `date_format` or `columns` hint."
             )
         return days.alias("expiry")
 
 
-def _divided(values: pl.Series, by: float) -> pl.Series:
-    """Divide each value. Polars would multiply by 1/by, turning 1815200 into 181.52000000000001."""
-    return values / pl.repeat(float(f"{by:.15g}"), values.len(), eager=True).rechunk()
-
-
-def _power_of_percent(role: str) -> int:
-    if role in ("return", "value", "iv"):
-        return 1
-    return 2 if measure_of(role) in VARIANCES else 4 if measure_of(role) in QUARTICITIES else 0
-
-
-def _is_one_of(column: pl.Expr, values: tuple[str, ...]) -> pl.Expr:
-    text = column.cast(pl.String).str.strip_chars().fill_null("")
-    numbers = pl.Series(values, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
-    same = text.is_in(list(values))
-    return (
-        same | text.cast(pl.Float64, strict=False).is_in(numbers.to_list())
-        if numbers.len()
-        else same
-    )
-
-
-def _labels(cells: pl.Series, role: str) -> pl.Series:
-    text = cells.cast(pl.String).str.strip_chars().alias(role)
-    if role == "suspicious":
-        return text.str.to_lowercase().is_in(["1", "true", "t", "yes"]).fill_null(False)
-    if cells.dtype.is_float():  # Stata and SAS keep a code such as 14593 as a float
-        text = text.str.strip_suffix(".0")
-    return text.replace("", None)
+def _filled(chunk: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
+    """The rows where any of the columns has a value."""
+    first = chunk[columns[0]].cast(pl.Float64, strict=False)
+    if not first.has_nulls() and first.is_finite().all():
+        return chunk
+    return chunk.filter(pl.any_horizontal(~is_missing(pl.col(c).cast(pl.String)) for c in columns))

@@ -10,7 +10,9 @@ from volflow.config.sources import REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings
 from volflow.ingest.rows.clocks import Clock
+from volflow.ingest.rows.dates import check_evenings, dates
 from volflow.ingest.rows.reading import Reading
+from volflow.ingest.rows.values import value_rows
 
 _ALWAYS = {
     "bars": ("open", "high", "low", "close", "volume"),
@@ -27,12 +29,14 @@ def tidy_rows(reading: Reading, zone: str | None, findings: Findings) -> Iterato
     if reading.kind in _ALWAYS:
         yield from _intraday(reading, zone, findings)
         return
-    for rows in reading.rows(findings):
-        rows = rows.select(_date(reading), pl.exclude("local", "offset"))
+    if reading.kind != "options":
+        check_evenings(reading, findings)
+    for rows in value_rows(reading, findings):
+        rows = pl.DataFrame([dates(reading, rows), *rows.get_columns()[2:]])
         if reading.kind == "options":
             yield _options(rows, reading, findings)
         else:
-            yield findings.keep(rows, _has_value(rows.columns), "no_value")
+            yield _with_value(rows, findings)
 
 
 def stamp_zone(reading: Reading, zone: str | None) -> str | None:
@@ -40,19 +44,14 @@ def stamp_zone(reading: Reading, zone: str | None) -> str | None:
     return reading.source.timezone or reading.named_zone() or reading.vendor.zone or zone
 
 
-def _date(reading: Reading) -> pl.Expr:
-    """The date as written, unless the source's `timezone` says where an instant is to be seen."""
-    local = pl.col("local")
-    if zone := reading.source.timezone:
-        utc = (local - pl.duration(seconds="offset")).cast(pl.Datetime("us", "UTC"))
-        local = pl.coalesce(utc.dt.convert_time_zone(zone).dt.replace_time_zone(None), local)
-    return local.dt.date().alias("date")
-
-
-def _has_value(columns: list[str]) -> pl.Expr:
-    price = "adjusted_close" if "adjusted_close" in columns else "close"
-    main = [name for name in columns if measure_of(name) in (price, "return", "value", *REALISED)]
-    return pl.any_horizontal(pl.col(main).is_not_null())
+def _with_value(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    price = "adjusted_close" if "adjusted_close" in rows else "close"
+    wanted = (price, "return", "simple_return", "value", *REALISED)
+    main = [name for name in rows.columns if measure_of(name) in wanted]
+    if rows[main[0]].has_nulls():
+        return findings.keep(rows, pl.any_horizontal(pl.col(main).is_not_null()), "no_value")
+    findings.count("no_value", 0)
+    return rows
 
 
 def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterator[pl.DataFrame]:
@@ -67,14 +66,19 @@ def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterato
     contract = re.search(vendor.contract, reading.table.file_name) if vendor.contract else None
     priced = {"bars": ["close"], "trades": ["price"], "quotes": ["bid", "ask"]}[reading.kind]
     standing = None
-    for rows in reading.rows(findings):
-        rows = rows.with_columns(time=clock.to_utc(rows["local"], rows["offset"]))
-        if rows["time"].has_nulls():
-            skipped = rows.filter(pl.col("time").is_null())["local"][0]
-            findings.warn(
-                f"{label}: dropped stamps such as {skipped}, which the clock in {clock.zone} "
-                "skipped. The file is probably on another clock: set `timezone` on the source."
+    for rows in value_rows(reading, findings):
+        rows = rows.with_columns(
+            time=clock.to_utc(
+                rows["local"], rows["offset"], rows.get_column("symbol", default=None)
             )
+        )
+        if rows["time"].has_nulls():
+            for own, skipped in findings.shares(rows.filter(pl.col("time").is_null())):
+                own.warn(
+                    f"{label}: dropped stamps such as {skipped['local'][0]}, which the clock in "
+                    f"{clock.zone} skipped. The file is probably on another clock: set `timezone` "
+                    "on the source."
+                )
             rows = findings.keep(rows, pl.col("time").is_not_null(), "skipped_local_time")
         absent = [name for name in _ALWAYS[reading.kind] if name not in rows.columns]
         rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent)
@@ -111,7 +115,8 @@ def _both_sides(
     """
     before = 0 if standing is None else standing.height
     rows = rows if standing is None else pl.concat([standing, rows])
-    venue = pl.col("exchange") if "exchange" in rows.columns else pl.repeat(0, pl.len())
+    keys = [name for name in ("symbol", "contract", "exchange") if name in rows.columns]
+    venue = pl.struct(keys) if len(keys) > 1 else pl.col(keys) if keys else pl.repeat(0, pl.len())
     sound = ~pl.col("suspicious") if "suspicious" in rows.columns else pl.lit(True)
 
     def carried(side: str) -> pl.Expr:
@@ -168,7 +173,10 @@ def _options(rows: pl.DataFrame, reading: Reading, findings: Findings) -> pl.Dat
             "hint, name `type` and either `bid` and `ask` or `price`; or, where calls and puts "
             "share a row, `call_bid`, `call_ask`, `put_bid` and `put_ask`."
         )
-    if "symbol" in options.columns:  # an option's own symbol is no sign of a second underlying
-        options = options.with_columns(pl.col("symbol").str.extract(r"^(\D*)"))
+    if options.select(pl.max_horizontal(_OPTION_PRICES).max() < pl.min("strike") / 500).item():
+        findings.warn(
+            f"{label}: the prices are tiny beside the strikes. If they are in coin, or the strikes "
+            "in cents, implied volatility will be wrong: save both in one unit."
+        )
     whole = pl.col("call").is_not_null() & (pl.col("strike") > 0)
     return findings.keep(options, whole, "no_strike_or_type")

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them: `$1,948.00`, `3.65M`, `295,13`, `(0.5)`, `2%`."""
 
+import math
 import re
 
 import polars as pl
@@ -15,6 +16,7 @@ MISSING = frozenset(_BLANKS.split("|"))
 
 _DECORATION = r"(?i)[\s'\u2019\"=]|(?:us|r|c|a|hk)?\$|[€£¥₹₩]|usd|eur|gbp|chf|jpy"
 _LOOKS_NUMERIC = re.compile(r"(?i)\(?[-+\u2212]?[.,]?\d[\d.,]*(e[-+]?\d+)?[kmb%]?\)?-?")
+_NOWHERE = pl.Series(dtype=pl.UInt32)
 _POWERS = {"k": "e3", "m": "e6", "b": "e9", "%": "e-2"}
 
 
@@ -35,7 +37,14 @@ def is_missing(text: pl.Expr) -> pl.Expr:
 
 def decimal_mark(prices: pl.Series, counts: pl.Series, label: str) -> str:
     """Tell the decimal mark from sample cells. `counts` are those that are likely whole numbers."""
-    cells = pl.concat([prices, counts]).drop_nulls().str.replace_all(_DECORATION, "")
+    cells = pl.concat([prices, counts]).drop_nulls()
+    text = "\n".join(cells.head(20).to_list())
+    if (
+        re.search(r"\.(\d\d?|\d{4,})$", text, re.M)
+        and not cells.str.contains(",", literal=True).any()
+    ):
+        return "."
+    cells = cells.str.replace_all(_DECORATION, "")
 
     def votes(mark: str, other: str) -> int:
         decides = (
@@ -63,11 +72,13 @@ def decimal_mark(prices: pl.Series, counts: pl.Series, label: str) -> str:
 def parse_numbers(cells: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
     """Return the values, and the positions of cells that are neither a number nor missing."""
     if cells.dtype != pl.String:
-        return _finite(cells.cast(pl.Float64)), pl.Series(dtype=pl.UInt32)
+        return _finite(cells.cast(pl.Float64)), _NOWHERE
     quick = (
         cells if mark == "." else cells.str.replace(".", "!", literal=True).str.replace(",", ".")
     )
     values = quick.cast(pl.Float64, strict=False)
+    if values.null_count() == cells.null_count():
+        return _finite(values), _NOWHERE
     rest = (values.is_null() & cells.is_not_null()).arg_true()
     if rest.len():
         text = pl.col("text")
@@ -80,6 +91,8 @@ def parse_numbers(cells: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
 
 
 def _finite(values: pl.Series) -> pl.Series:
+    if math.isfinite(values.sum()):
+        return values
     finite = values.is_finite()
     return values if finite.all() else values.set(~finite.fill_null(False), None)
 

@@ -30,9 +30,9 @@ DATE = (
     r"|(?P<cy>(?:1[89]|2[01])[0-9]{2})(?P<cm>[01][0-9])(?P<cd>[0-3][0-9]))"
 )
 CLOCK = (
-    r"(?P<hour>[0-9]{1,2})[:.]?(?P<minute>[0-9]{2})"
-    r"(?:[:.]?(?P<second>[0-9]{2})(?:[.,: ]?(?P<fraction>[0-9]{1,9}))?)?"
-    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?P<hour>[0-9]{1,2})(?:[:.]?(?P<minute>[0-9]{2})"
+    r"(?:[:.]?(?P<second>[0-9]{2})(?:[.,: ]?(?P<fraction>[0-9]{1,9}))?)?)?"
+    r"(?:[ -]?(?P<half>[ap])\.?m\.?)?"
 )
 _ZONE = (
     r" ?(?P<zone>z|[a-z]{2,4}|[a-z]+/[a-z_/]+)?"
@@ -108,6 +108,8 @@ def strftime_of(cell: str, order: Order) -> str | None:
     """
     found = PATTERN.match(cell)
     if not found or found["half"] or found["sd"] or not cell.isascii() or not cell[0].isdigit():
+        return None
+    if found["hour"] and not found["minute"]:
         return None
     codes = {"cy": "%Y", "cm": "%m", "cd": "%d"}
     if found["a"]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +10,6 @@ from volflow.config.sources import INTRADAY_KINDS, Kind, Source
 from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import SeveralInstruments, as_yaml
 from volflow.ingest.findings import listed
-from volflow.ingest.spelling.vocabulary import plain
 from volflow.ingest.store.manifest import Piece
 
 
@@ -42,7 +42,9 @@ def check(pieces: Sequence[Piece], kind: Kind, source: Source) -> None:
 
 def _one_symbol(pieces: Sequence[Piece], kind: Kind, source: Source) -> None:
     spelled = {symbol for piece in pieces for symbol in piece.symbols}
-    symbols = sorted({plain(symbol): symbol for symbol in sorted(spelled)}.values())
+    symbols = sorted(
+        {re.sub("[-_/]", "", symbol.lower()): symbol for symbol in sorted(spelled)}.values()
+    )
     if len(symbols) < 2:
         return
     chosen = {"filter": {**source.filter, "symbol": symbols[0]}}

@@ -152,6 +152,8 @@ class Piece(ParsedFile):
     inner: str = ""
     """The table's name, within an archive of several."""
     error: str | None = None
+    passed: bool = False
+    """Whether the file was passed over, as holding nothing that was asked for."""
     assumes: bool | None = None
     """Where day and month cannot be told apart, whether this reading has the day first."""
     doubt: str | None = None

@@ -25,7 +25,7 @@ class Members:
         pieces = [p for each in catalogues for p in each.pieces if p.assumes in (None, day_first)]
         pieces.sort(key=lambda piece: piece.path)
         self._pieces: dict[str, list[Piece]] = defaultdict(list)
-        unnamed = [piece for piece in pieces if piece.member is None]
+        unnamed = [piece for piece in pieces if piece.member is None and not piece.passed]
         if len(unnamed) < len(pieces):  # a long table that the filter empties is no member
             unnamed = [p for p in unnamed if p.parts or not p.findings.dropped.get("filter")]
         self._pieces.update(by_path(source.path, unnamed, intraday=kind in INTRADAY_KINDS))

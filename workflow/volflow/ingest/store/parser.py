@@ -18,10 +18,10 @@ from volflow.ingest.ambiguity import AmbiguousDates
 from volflow.ingest.findings import BySymbol
 from volflow.ingest.rows.reader import member_readings, understand
 from volflow.ingest.rows.reading import Reading
+from volflow.ingest.rows.tables import companion, tables_for
 from volflow.ingest.rows.tidy import tidy_rows
 from volflow.ingest.store.manifest import Part, Piece
 from volflow.ingest.store.packs import LARGE, Cache, Entry, Pack, bar_gaps, digest_of
-from volflow.ingest.table.formats import open_tables
 
 log = logging.getLogger("volflow")
 _CLOCK_TICK_NS = 2_500_000_000  # the coarsest file systems keep times to two seconds
@@ -69,7 +69,7 @@ class Parser:
         # For a large file, hashing it and writing one part both overlap with parsing the next.
         with ThreadPoolExecutor(2) as pool:
             digest = pool.submit(_sha256, path) if size > _SMALL_FILE else _sha256(path)
-            for table in open_tables(path, self.source):
+            for table in tables_for(path, self.kind, self.source):
                 readings = (
                     member_readings(table, self.kind, self.source, day_first)
                     if self.many
@@ -86,7 +86,7 @@ class Parser:
                         ):
                             raise
                         piece.error, piece.parts = str(error), []
-        pieces = pieces or [Piece(path=str(path))]
+        pieces = pieces or [Piece(path=str(path), passed=True)]
         several = len({piece.inner for piece in pieces}) > 1
         for piece in pieces:
             piece.sha256 = digest if isinstance(digest, str) else digest.result()
@@ -96,6 +96,8 @@ class Parser:
     def _fill(self, piece: Piece, reading: Reading, pack: Pack, pool: ThreadPoolExecutor) -> None:
         if reading.style.order in ("dmy", "mdy"):
             piece.day_first = reading.style.order == "dmy"
+        if reading.vendor_name:
+            log.info("Read %s in the layout %s", reading.table.label, reading.describe_layout())
         piece.headers = {role: reading.table.name(at) for role, at in reading.roles.items()}
         if self.many and "symbol" in reading.roles:
             piece.findings = split = BySymbol()
@@ -146,12 +148,13 @@ def _finish(writes: list[Part | Future[Part]]) -> list[Part]:
     return [write if isinstance(write, Part) else write.result() for write in writes]
 
 
-def _state(path: Path) -> tuple[int, int, int]:
+def _state(path: Path) -> tuple[int, ...]:
     try:
         status = path.stat()
     except OSError as error:
         raise VolflowError(f"{path} cannot be read: {error.strerror}.") from None
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    more = _state(other) if (other := companion(path)) != path and other.exists() else ()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, *more
 
 
 def _sha256(path: Path) -> str:

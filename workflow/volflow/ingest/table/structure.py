@@ -1,9 +1,10 @@
 """Where the data starts in a grid of cells, what its columns hold, and what they are called."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import zip_longest
 
 import polars as pl
 
@@ -14,6 +15,9 @@ from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain
 Row = Sequence[str]
 _CLOCK = re.compile(r"(?i)(1899-12-3[01] )?\d{1,2}:\d\d(:\d\d([.,:]\d+)?)?( ?[ap]m)?")
 _EXAMINED = 200
+_ONES = str.maketrans("023456789", "111111111")
+_BYTE_ONES = bytes.maketrans(b"023456789", b"111111111")
+_RUN_ON = re.compile(r"(?:1[89]|2[01])\d{6}[^\d.\0]|1899-|[a-zA-Z,] \d{8}")
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,12 @@ class Table:
 
 
 def classify(cell: str) -> str:
+    """Cells that differ only in their digits are of one kind, but for a date written 20240115."""
+    return _classify(cell if _RUN_ON.search(cell) else cell.translate(_ONES))
+
+
+@lru_cache(maxsize=1 << 14)
+def _classify(cell: str) -> str:
     cell = cell.strip()
     if cell.lower() in MISSING:
         return "E"
@@ -62,7 +72,7 @@ def classify(cell: str) -> str:
 
 def find_structure(rows: Sequence[Row]) -> Structure | None:
     """Return None if no row looks like data."""
-    kinds = ["".join(map(classify, row)).rstrip("E") for row in rows[:_EXAMINED]]
+    kinds = [_kinds(row) for row in rows[:_EXAMINED]]
     shape = _shape([kind for kind in kinds if kind.strip("TE")][-50:])
     key = next((shape.index(letter) for letter in "DCN" if letter in shape), None)
     if key is None:
@@ -88,17 +98,26 @@ def find_structure(rows: Sequence[Row]) -> Structure | None:
     return Structure(start, shape, names, above)
 
 
+def _kinds(row: Row) -> str:
+    line = "\0".join(row)
+    if len(line) > 400 or _RUN_ON.search(line):
+        return "".join(map(classify, row)).rstrip("E")
+    return _line_kinds(line.encode(errors="replace").translate(_BYTE_ONES))
+
+
+@lru_cache(maxsize=1 << 12)
+def _line_kinds(line: bytes) -> str:
+    return "".join(map(_classify, line.decode().split("\0"))).rstrip("E")
+
+
 def _all_but_key(kind: str, shape: str, key: int) -> bool:
     return "N" in kind and kind[:key] + kind[key + 1 :] == shape[:key] + shape[key + 1 :]
 
 
 def _shape(kinds: Sequence[str]) -> str:
     """The commonest kind of cell in each column, empty ones aside."""
-    letters = ""
-    for column in range(max(map(len, kinds), default=0)):
-        counts = Counter(kind[column] for kind in kinds if kind[column : column + 1].strip("E"))
-        letters += max("DCNT", key=lambda letter: counts[letter]) if counts else "E"
-    return letters
+    columns = map("".join, zip_longest(*kinds, fillvalue="E"))
+    return "".join(max("DCNT", key=each.count) if each.strip("E") else "E" for each in columns)
 
 
 def _names(above: list[Row], shape: str, first_rows: Sequence[Row]) -> list[str]:

@@ -1,0 +1,101 @@
+"""Finding the column that tells instruments apart by its values, where its name does not say."""
+
+import polars as pl
+
+from volflow.config.sources import Kind
+from volflow.ingest.spelling.vocabulary import plain
+from volflow.ingest.table.structure import Table
+
+# Names that may head a symbol. They may as well head a company's name, which changes.
+_LIKELY = """
+    code stock stockid security securityid id uniqueid instrumentid assetid isin cusip sedol gvkey
+    tic pair coin currency product market index fund company name 代码 名称 コード""".split()  # noqa: SIM905
+_STAMPS = ("date", "time", "year", "month", "day")
+_VALUES = ("close", "price", "bid", "return", "value", "rv")
+_MOST_ROWS = 2_000_000
+
+
+def find_symbol(table: Table, kind: Kind, roles: dict[str, int]) -> int | None:
+    """The column, if any, whose values each have their own prices at the same times."""
+    value = next((str(roles[role]) for role in _VALUES if role in roles), None)
+    stamps = [str(roles[role]) for role in _STAMPS if role in roles]
+    if kind == "options" or value is None or not stamps or "contract" in roles:
+        return None
+    ticks = kind in ("trades", "quotes")
+    if not (columns := _candidates(table, roles, ticks)):
+        return None
+    test = _own_prices if ticks else _own_stamps
+    found = test(table, table.sample, columns, stamps, value)
+    # In a table sorted by instrument, the second may come long after the sample's end.
+    steady = [name for name in columns if table.sample[name].drop_nulls().n_unique() == 1]
+    if found is None and steady and table.sample.height >= 200:
+        rows, chunks = 0, []
+        for chunk in table.chunks(sorted(map(int, {*steady, *stamps, value})), ()):
+            chunks.append(chunk)
+            if (rows := rows + chunk.height) > _MOST_ROWS:
+                break
+        found = test(table, pl.concat(chunks), steady, stamps, value)
+    return None if found is None else int(found)
+
+
+def _rank(table: Table, column: int) -> int:
+    name = plain(table.name(column))
+    return _LIKELY.index(name) if name in _LIKELY else len(_LIKELY)
+
+
+def _candidates(table: Table, roles: dict[str, int], ticks: bool) -> list[str]:
+    """Unused columns of text or of codes, the likeliest first."""
+    found = []
+    for at, letter in enumerate(table.structure.shape):
+        if at in roles.values() or letter not in "TN":
+            continue
+        name, cells = plain(table.name(at)), table.sample[str(at)]
+        coded = name in _LIKELY or name.endswith(("id", "code", "cd")) or (at < 2 and not ticks)
+        if letter == "T" or (coded and _are_codes(cells)):
+            found.append(at)
+    return [str(at) for at in sorted(found, key=lambda at: _rank(table, at))]
+
+
+def _are_codes(cells: pl.Series) -> bool:
+    """Whether numbers are whole, and do not count the rows."""
+    values = cells.head(200).cast(pl.Float64, strict=False).drop_nulls()
+    return bool((values == values.floor()).all() and not (values.diff().abs() == 1).all())
+
+
+def _own_stamps(
+    table: Table, rows: pl.DataFrame, columns: list[str], stamps: list[str], value: str
+) -> str | None:
+    """Days and bars: stamps come again with other prices, but not within one of its values."""
+    rows = rows.drop_nulls([stamps[0], value])
+
+    def clashes(*keys: str) -> int:
+        return rows.n_unique([*keys, value]) - rows.n_unique(keys)
+
+    if not (mixed := clashes(*stamps)):
+        return None
+    for name in columns:
+        own = rows.with_columns(pl.col(name).forward_fill())[name]
+        beside_largest = own.len() - own.value_counts(name="rows")["rows"].max()  # type: ignore[operator]
+        if mixed > beside_largest / 5 > 0 and clashes(name, *stamps) <= mixed / 10:
+            return name
+    return None
+
+
+def _own_prices(
+    table: Table, rows: pl.DataFrame, columns: list[str], stamps: list[str], value: str
+) -> str | None:
+    """Ticks share stamps anyway. There, the price leaps whenever the column changes."""
+    price = pl.col(value).cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
+    rows = rows.with_columns(price.log()).filter(pl.col(value).is_finite())
+    move = pl.col(value).diff().abs()
+    for name in columns:
+        count = rows[name].n_unique()
+        if count < 2 or (count > rows.height / 2 and _rank(table, int(name)) == len(_LIKELY)):
+            continue
+        across, within = rows.select(
+            across=move.filter(pl.col(name).ne_missing(pl.col(name).shift())).median(),
+            within=move.over(name).median(),
+        ).row(0)
+        if across is not None and within is not None and across > max(0.005, 10 * within):
+            return name
+    return None
