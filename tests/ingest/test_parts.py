@@ -7,6 +7,8 @@ import pytest
 
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
+from volflow.ingest.rows.reader import understand
+from volflow.ingest.store import parser
 from volflow.ingest.store.manifest import Ingested
 from volflow.ingest.store.parts import ingest
 
@@ -68,3 +70,25 @@ def test_a_manifest_whose_parts_are_gone_is_refused(run, tmp_path):
     data.parts[0].path.unlink()
     with pytest.raises(VolflowError, match=r"trades\.json.*Delete it"):
         Ingested.load(tmp_path / "trades.json")
+
+
+def test_a_file_saved_while_it_is_parsed_is_parsed_again(run, tmp_path, monkeypatch):
+    saves = ["time,price\n14/02/2024 10:00,41\n"]
+
+    def understand_then_save(*arguments):
+        reading = understand(*arguments)
+        if saves:
+            (tmp_path / "a.csv").write_text(saves.pop())
+        return reading
+
+    monkeypatch.setattr(parser, "understand", understand_then_save)
+    assert prices(run()[0]) == [13, 41]
+    assert run()[1] == []
+
+
+def test_a_change_within_one_tick_of_the_file_systems_clock_is_seen(run, tmp_path, monkeypatch):
+    state = parser._state(tmp_path / "a.csv")
+    monkeypatch.setattr(parser, "_state", lambda path: state)
+    run()
+    (tmp_path / "a.csv").write_text("time,price\n14/02/2024 10:00,41\n")
+    assert prices(run()[0]) == [13, 41]

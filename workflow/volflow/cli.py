@@ -22,7 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="start a project, with the demo as its config")
     init.add_argument("directory", type=Path, metavar="DIR")
     inspect = commands.add_parser("inspect", help="show how a data file is understood")
-    inspect.add_argument("file", type=Path, metavar="FILE")
+    inspect.add_argument("file", type=Path, metavar="FILE", help="a file, a glob or a folder")
     inspect.add_argument("--as", dest="kind", choices=get_args(Kind), help="what the file holds")
     inspect.add_argument("--sheet", help="the sheet of a workbook")
     return parser

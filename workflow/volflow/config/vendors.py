@@ -107,7 +107,7 @@ VENDORS = {
         "trades", "date - - size price", shape="N{6}[TE]?", file=f"{_LOBSTER_FILE}message",
         date_format="s_of_day", variants=(_LOBSTER,), keep={"trades": (1, "4|5")}),
     "lobster_book": Vendor(
-        "quotes", "ask - bid", shape="(NNNN)+", file=f"{_LOBSTER_FILE}orderbook",
+        "quotes", "ask - bid", shape="(NNNN)+N?", file=f"{_LOBSTER_FILE}orderbook",
         date_format="s_of_day", variants=(_LOBSTER,), missing=(9999999999.0, -9999999999.0),
         stamps_from=("orderbook", "message")),
     "crsp": Vendor(

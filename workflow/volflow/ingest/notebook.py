@@ -30,7 +30,7 @@ def read_file(path: str | Path, kind: Kind | None = None, **hints: Any) -> pl.Da
         raise VolflowError(": ".join(problem))
     with TemporaryDirectory() as folder:
         data = ingest(kind, source, None, Path(folder))
-        rows, findings = data.scan().collect(), data.findings
+        rows, findings = data.frame(), data.findings
     if kind in ("daily", "series"):
         rows = adjusted(one_per_day(rows, source.path, findings))
     for sentence in findings.warnings:

@@ -138,7 +138,8 @@ def own_dates(table: Table, column: int) -> int | None:
     # Two kinds of date in one record, as of a trade and its settlement, have two names.
     first, own = (re.sub(r"\d+$", "", plain(table.name(c))) for c in (shape.index("D"), at))
     repeated = re.fullmatch(r"T?(DC?N+)(E*T?\1)+E*", shape)
-    return at if repeated or own in (first, "column", "unnamed") or shape[at - 1] == "E" else None
+    alike = repeated and (first in own or not is_known(first))
+    return at if alike or own in (first, "column", "unnamed") or shape[at - 1] == "E" else None
 
 
 def is_counter(table: Table, column: int) -> bool:

@@ -250,8 +250,9 @@ def _check_bar_order(table: Table, roles: dict[str, int]) -> None:
     sound = (prices[1] >= pl.max_horizontal(prices)) & (prices[2] <= pl.min_horizontal(prices))
     share = table.sample.cast(pl.String).select(sound.mean()).item()
     if share is not None and share < 0.8:
+        example = {"close": roles["open"], "high": None, "low": None, "volume": None}
         raise NeedsHint(
             f"{table.label} has no header, and its numbers are not in the order open, high, low, "
-            "close. Give their 0-based positions with the `columns` hint.",
-            columns={"close": roles["open"], "high": None, "low": None, "volume": None},
+            f"close. Give their 0-based positions, as in `columns: {as_yaml(example)}`.",
+            columns=example,
         )

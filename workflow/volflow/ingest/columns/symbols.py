@@ -1,5 +1,7 @@
 """Finding the column that tells instruments apart by its values, where its name does not say."""
 
+import re
+
 import polars as pl
 
 from volflow.config.sources import Kind
@@ -89,13 +91,17 @@ def _own_prices(
     rows = rows.with_columns(price.log()).filter(pl.col(value).is_finite())
     move = pl.col(value).diff().abs()
     for name in columns:
-        count = rows[name].n_unique()
-        if count < 2 or (count > rows.height / 2 and _rank(table, int(name)) == len(_LIKELY)):
+        counts = rows[name].value_counts(sort=True, name="rows")["rows"]
+        likely = _rank(table, int(name)) < len(_LIKELY)
+        # A flag on a few bad prints, or the side of a wide spread, also moves the price.
+        if counts.len() < 2 or not (likely or counts[1] >= max(3, rows.height / 100)):
+            continue
+        if re.search("side|direction|type|action|buy|maker|flag", plain(table.name(int(name)))):
             continue
         across, within = rows.select(
             across=move.filter(pl.col(name).ne_missing(pl.col(name).shift())).median(),
             within=move.over(name).median(),
         ).row(0)
-        if across is not None and within is not None and across > max(0.005, 10 * within):
+        if across and within is not None and across > max(0.002 if likely else 0.02, 10 * within):
             return name
     return None

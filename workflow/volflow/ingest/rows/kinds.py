@@ -26,8 +26,9 @@ def guess_kind(path: Path, source: Source) -> Kind:
     if name and " " not in VENDORS[name].kinds:
         return cast(Kind, likeliest)
     gaps = _gaps(table, source)
-    if gaps is None:
+    if gaps is None and (not name or "daily" in VENDORS[name].kinds):
         return "daily"
+    gaps = pl.Series(dtype=pl.Int64) if gaps is None else gaps
     named = by_name(table, "bars").keys() | by_name(table, "quotes").keys() | hinted
     if {"high", "low"} <= named or (likeliest == "bars" and not table.structure.names):
         return "bars"

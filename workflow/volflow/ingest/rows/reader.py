@@ -25,7 +25,6 @@ from volflow.ingest.columns.symbols import find_symbol
 from volflow.ingest.findings import listed
 from volflow.ingest.rows.reading import Reading
 from volflow.ingest.spelling.numbers import decimal_mark
-from volflow.ingest.spelling.vocabulary import is_known
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table
 
@@ -138,12 +137,11 @@ def _assumed(reading: Reading) -> Iterator[str]:
     if "return" not in reading.roles or "return" in source.columns:
         return
     name = table.name(reading.roles["return"])
-    if not vendor.simple_returns and (reading.wide or not is_known(name)):
-        if not is_known(re.split(r"[-_. ]", name)[-1]) or name.isupper():
-            yield (
-                f"{table.label}: the numbers are often negative, so they are taken as returns. "
-                "They are log returns unless `returns: simple` is set."
-            )
+    if not vendor.simple_returns and not re.search("(?i)ret|^r$", name):
+        yield (
+            f"{table.label}: the numbers are often negative, so they are taken as returns. They "
+            "are log returns unless `returns: simple` is set."
+        )
     elif reading.vendor_name == "crsp_index" and table.structure.shape.count("N") > 2:
         yield f"{table.label}: {name} is read. For another, set `columns: {{return: ...}}`."
 
@@ -163,8 +161,8 @@ def _reading(
         others = {key: values for key, values in source.filter.items() if key != "symbol"}
         source = source.model_copy(update={"filter": others})
     elif "symbol" not in roles and "symbol" not in source.columns:
-        if (found := find_symbol(table, kind, roles)) is not None:
-            roles["symbol"] = found
+        found = find_symbol(table, kind, roles)
+        roles |= {} if found is None else {"symbol": found}
     reading = Reading(table, kind, source, name, vendor, roles, wide=block is not None)
     reading.notes += _assumed(reading)
     hint = source.date_format or reading.vendor.date_format

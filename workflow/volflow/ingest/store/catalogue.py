@@ -66,7 +66,9 @@ def _either_way(parser: Parser, path: Path) -> list[Piece]:
             return parser.pieces(path, None)
         except AmbiguousDates as doubt:
             return [
-                piece.model_copy(update={"assumes": day_first, "doubt": str(doubt)})
+                piece.model_copy(
+                    update={"assumes": day_first, "doubt": str(doubt), "example": doubt.example}
+                )
                 for day_first in (True, False)
                 for piece in parser.pieces(path, day_first)
             ]

@@ -4,7 +4,7 @@ import datetime as dt
 import zlib
 from collections import Counter
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import polars as pl
 from pydantic import BaseModel, Field, ValidationError
@@ -152,6 +152,8 @@ class Piece(ParsedFile):
     inner: str = ""
     """The table's name, within an archive of several."""
     error: str | None = None
+    example: dict[str, Any] = {}
+    """Hints that would settle the error or the doubt."""
     passed: bool = False
     """Whether the file was passed over, as holding nothing that was asked for."""
     assumes: bool | None = None

@@ -8,8 +8,10 @@ from functools import cached_property
 
 from volflow.config.sources import INTRADAY_KINDS, Kind, Source
 from volflow.errors import VolflowError
+from volflow.ingest.ambiguity import NeedsHint
 from volflow.ingest.store.catalogue import Catalogue as Catalogue
 from volflow.ingest.store.catalogue import parse_files as parse_files
+from volflow.ingest.store.checks import overlapping
 from volflow.ingest.store.manifest import Ingested, ParsedFile, Piece
 from volflow.ingest.store.naming import by_path
 from volflow.ingest.store.parts import combined
@@ -43,13 +45,28 @@ class Members:
         pieces = self._pieces[name]
         for piece in pieces:
             if problem := (None if self._settled else piece.doubt) or piece.error:
-                raise VolflowError(problem)
+                raise NeedsHint(problem, **piece.example)
         own = len(pieces) == 1 and not pieces[0].more
         source = self._source.model_copy(update={"path": pieces[0].path} if own else {})
         data = combined(self._kind, source, pieces)
         more = {path for piece in pieces for path in piece.more} - {f.path for f in data.files}
         data.files += [ParsedFile(path=path, sha256=self._hashes[path]) for path in sorted(more)]
         return data
+
+    def problem(self, name: str) -> VolflowError | None:
+        try:
+            self.data(name)
+        except VolflowError as error:
+            return error
+        return None
+
+    def are_contemporary(self) -> bool:
+        """Whether these are several instruments, and not files that follow on from one another."""
+        pieces = [piece for own in self._pieces.values() for piece in own]
+        owners = {id(piece): name for name, own in self._pieces.items() for piece in own}
+        named = {piece.member for piece in pieces} - {None}
+        pairs = sum(owners[id(one)] != owners[id(other)] for one, other in overlapping(pieces))
+        return len(named) > 1 or 2 * pairs >= max(len(self.names) - 1, 1)
 
     def digest(self, name: str) -> str:
         """A hash of all that `data` gives, but for the hashes of the files."""

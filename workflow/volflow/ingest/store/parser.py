@@ -86,6 +86,7 @@ class Parser:
                         ):
                             raise
                         piece.error, piece.parts = str(error), []
+                        piece.example = getattr(error, "example", {})
         pieces = pieces or [Piece(path=str(path), passed=True)]
         several = len({piece.inner for piece in pieces}) > 1
         for piece in pieces:

@@ -16,6 +16,7 @@ Row = Sequence[str]
 _CLOCK = re.compile(r"(?i)(1899-12-3[01] )?\d{1,2}:\d\d(:\d\d([.,:]\d+)?)?( ?[ap]m)?")
 _EXAMINED = 200
 _ONES = str.maketrans("023456789", "111111111")
+_MISSING = {mark.translate(_ONES) for mark in MISSING}
 _BYTE_ONES = bytes.maketrans(b"023456789", b"111111111")
 _RUN_ON = re.compile(r"(?:1[89]|2[01])\d{6}[^\d.\0]|1899-|[a-zA-Z,] \d{8}")
 
@@ -59,7 +60,7 @@ def classify(cell: str) -> str:
 @lru_cache(maxsize=1 << 14)
 def _classify(cell: str) -> str:
     cell = cell.strip()
-    if cell.lower() in MISSING:
+    if cell.lower() in _MISSING:
         return "E"
     if cell.replace(".", "", 1).isdigit():
         return "N"

@@ -1,0 +1,60 @@
+"""The config lines that `volflow inspect` puts together, and its reasons for them."""
+
+import glob
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from volflow.config.sources import Kind, Source
+from volflow.ingest.ambiguity import NeedsHint, as_yaml
+from volflow.ingest.store.naming import stem
+
+
+@dataclass
+class Advice:
+    hints: dict[str, Any]
+    asset: dict[str, Any] = field(default_factory=dict)
+    guessed: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    several: bool = False
+    """Whether the source turned out to hold several instruments."""
+    member: str | None = None
+    """The member of a universe that is being described."""
+
+    @property
+    def source(self) -> Source:
+        return Source.model_validate(self.hints)
+
+    def guess(self, problem: NeedsHint) -> bool:
+        """Take up the hints that an error offers, unless they have been tried."""
+        if not problem.example or self.guessed & problem.example.keys():
+            return False
+        self.hints |= problem.example
+        self.guessed |= problem.example.keys()
+        self.notes.append(f"{problem} What is shown here rests on a guess.")
+        return True
+
+    def lines(self, section: str, kind: Kind, suffix: str = "") -> list[str]:
+        path = self.hints["path"]
+        steps = Path(path).absolute().parts
+        if not Path(path).exists():
+            steps = tuple(step for step in steps if not glob.has_magic(step))
+        words = re.findall(r"[a-z0-9]+", stem(steps[-1]).lower())
+        name = as_yaml(("_".join(words)[:32].strip("_") or "asset") + suffix)
+        if kind == "series":
+            head, depth = ["# Add to an asset:", "series:", f"  {name}:"], 2
+        else:
+            head, depth = [f"{section}:", f"  {name}:", f"    {kind}:"], 3
+        if len(self.hints) == 1:
+            head[-1] += f" {as_yaml(path)}"
+        else:
+            head += self._entries(self.hints, depth)
+        return head + self._entries(self.asset, 2)
+
+    def _entries(self, settings: dict[str, Any], depth: int) -> list[str]:
+        return [
+            f"{'  ' * depth}{key}: {as_yaml(value)}"
+            + ("  # a guess: check it" if key in self.guessed else "")
+            for key, value in settings.items()
+        ]
