@@ -10,6 +10,7 @@ include: "rules/ingest.smk"
 include: "rules/measure.smk"
 include: "rules/daily.smk"
 include: "rules/forecast.smk"
+include: "rules/universe.smk"
 include: "rules/compare.smk"
 include: "rules/report.smk"
 
@@ -18,12 +19,18 @@ rule all:
     """Build every asset's daily table, every forecast and every report."""
     default_target: True
     input:
-        study_jobs.targets(results, settings),
+        study_jobs.targets(settings),
+
+
+onstart:
+    outdated.mark_due(results, (f for job in workflow.dag.needrun_jobs() for f in job.output))
 
 
 onsuccess:
+    ending.tidy(results, settings)
     print(ending.whereabouts(results, settings), file=sys.stderr)
 
 
 onerror:
+    ending.tidy(results, settings)
     print(ending.reasons(results, started), file=sys.stderr)

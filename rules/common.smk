@@ -1,19 +1,23 @@
 import gc
+import re
 import shlex
 import sys
 import time
 from pathlib import Path
 
 import volflow
-from volflow.layout import Layout
-from volflow.pipeline import ending, study_jobs
+from volflow.pipeline import asset_jobs, ending, outdated, sources, study_jobs, universe_jobs
 from volflow.pipeline.checks import checked_config
-from volflow.pipeline.job import COMMAND
-from volflow.pipeline.resources import by_size
+from volflow.pipeline.job import COMMAND, RESULTS as results
+from volflow.pipeline.resources import by_size, by_source, forecast_memory, forecast_minutes
 
 gc.set_threshold(100_000)  # planning makes many small objects, and frees few
-settings = checked_config(config, workflow.configfiles)
-results = Layout()
+settings = checked_config(
+    config,
+    workflow.configfiles,
+    workflow.config_settings.config_args or (),
+    workflow.output_settings.dryrun,
+)
 started = time.time()
 
 
@@ -24,11 +28,35 @@ wildcard_constraints:
     study="[^/]+",
 
 
+def one_of(names):
+    """Lone assets and universes have results of the same names, made by different rules."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def needed_by(describe):
+    """A rule's inputs. A job whose receipt no longer holds is forced, whatever Snakemake thinks."""
+
+    def inputs(wildcards):
+        job = describe(settings, **wildcards)
+        if workflow.is_main_process and job.is_due():
+            workflow.dag.forcefiles.add(str(job.output))
+        return job.inputs
+
+    return inputs
+
+
+def text_of(describe):
+    return lambda wildcards: describe(settings, **wildcards).text
+
+
 def python(wildcards, input):
-    """The interpreter for jobs. It takes `input` so that Snakemake does not track its value."""
+    """What runs a job. It takes `input` so that Snakemake does not track its value.
+
+    -P keeps the project's folder off the path, where a calendar.py would replace Python's own.
+    """
     if any(str(each) == "conda" for each in workflow.deployment_settings.deployment_method):
-        return f"PYTHONPATH={shlex.quote(str(Path(volflow.__file__).parents[1]))} python"
-    return shlex.quote(sys.executable)
+        return f"python -P {shlex.quote(str(Path(volflow.__file__).with_name('launch.py')))}"
+    return f"{shlex.quote(sys.executable)} -P -m volflow.stages"
 
 
 def quick_group(wildcards):

@@ -1,7 +1,7 @@
 rule compare_models:
     """Score a study's forecasts on their common dates, and test the differences."""
     input:
-        runs=lambda w: study_jobs.study_inputs(results, settings, w.study),
+        files=needed_by(study_jobs.compare),
     output:
         losses=results.study("{study}", "losses.csv"),
         tests=results.study("{study}", "tests.csv"),
@@ -16,11 +16,11 @@ rule compare_models:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=by_size(1000, per_mb=10),
+        mem_mb=by_size(1000, per_mb=10, most=16_000),
         runtime=by_size(10, per_mb=0.2),
     params:
         python=python,
-        job=lambda w: study_jobs.compare(settings, w.study),
+        job=text_of(study_jobs.compare),
     shell:
         COMMAND
 
@@ -28,8 +28,7 @@ rule compare_models:
 rule trade_forecasts:
     """Trade on a study's forecasts of returns."""
     input:
-        scored=results.study("{study}", "scored.parquet"),
-        daily=lambda w: [results.daily(asset) for asset in settings.members(w.study)[0]],
+        files=needed_by(study_jobs.trade),
     output:
         totals=results.study("{study}", "trading.csv"),
         months=results.study("{study}", "trading_by_month.csv"),
@@ -39,10 +38,10 @@ rule trade_forecasts:
     conda:
         "../envs/volflow.yaml"
     resources:
-        mem_mb=by_size(800, per_mb=20),
-        runtime=by_size(10),
+        mem_mb=by_size(1500, per_mb=20),
+        runtime=by_size(30),
     params:
         python=python,
-        job=lambda w: study_jobs.trade(settings, w.study),
+        job=text_of(study_jobs.trade),
     shell:
         COMMAND

@@ -1,10 +1,7 @@
-from volflow.pipeline import asset_jobs
-
-
 rule imply_volatility:
     """Turn each day's option prices into a one-month at-the-money implied volatility."""
     input:
-        manifest=results.work("{asset}", "options.json"),
+        files=needed_by(asset_jobs.implied),
     output:
         table=results.work("{asset}", "implied.parquet"),
     log:
@@ -16,7 +13,7 @@ rule imply_volatility:
         runtime=by_size(30),
     params:
         python=python,
-        job=lambda w: asset_jobs.implied(w.asset),
+        job=text_of(asset_jobs.implied),
     shell:
         COMMAND
 
@@ -24,12 +21,14 @@ rule imply_volatility:
 rule build_daily:
     """Join an asset's prices, measures and side series into one row per trading day."""
     input:
-        parts=lambda w: asset_jobs.daily_inputs(results, w.asset, settings.assets[w.asset]),
+        files=needed_by(asset_jobs.daily),
     output:
         daily=results.daily("{asset}"),
         quality=results.quality("{asset}"),
     log:
         results.log("build_daily", "{asset}"),
+    wildcard_constraints:
+        asset=one_of(settings.assets),
     conda:
         "../envs/volflow.yaml"
     resources:
@@ -37,6 +36,6 @@ rule build_daily:
         runtime=by_size(5),
     params:
         python=python,
-        job=lambda w: asset_jobs.daily(w.asset, settings.assets[w.asset]),
+        job=text_of(asset_jobs.daily),
     shell:
         COMMAND

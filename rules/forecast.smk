@@ -1,10 +1,7 @@
-from volflow.pipeline.resources import forecast_memory, forecast_minutes
-
-
 rule fit_shard:
     """Make one share of a costly model's fits, for forecast_asset to find in the cache."""
     input:
-        daily=results.daily("{asset}"),
+        files=needed_by(study_jobs.forecast),
     output:
         marker=results.shard("{asset}", "{model}", "{window}", "{shard}"),
     log:
@@ -18,7 +15,7 @@ rule fit_shard:
         runtime=forecast_minutes(settings),
     params:
         python=python,
-        job=lambda w: study_jobs.forecast(settings, w.asset, w.model, w.window, w.shard),
+        job=text_of(study_jobs.forecast),
     shell:
         COMMAND
 
@@ -26,13 +23,14 @@ rule fit_shard:
 rule forecast_asset:
     """Fit one model to one asset in every window, and store the fits and forecasts."""
     input:
-        daily=results.daily("{asset}"),
-        others=lambda w: study_jobs.forecast_inputs(results, settings, w.asset, w.model, w.window),
+        files=needed_by(study_jobs.forecast),
     output:
         forecasts=results.forecasts("{asset}", "{model}", "{window}"),
         fits=results.fits("{asset}", "{model}", "{window}"),
     log:
         results.log("forecast_asset", "{asset}", "{model}", "{window}"),
+    wildcard_constraints:
+        asset=one_of(settings.assets),
     group:
         quick_group
     conda:
@@ -42,17 +40,19 @@ rule forecast_asset:
         runtime=forecast_minutes(settings),
     params:
         python=python,
-        job=lambda w: study_jobs.forecast(settings, w.asset, w.model, w.window),
+        job=text_of(study_jobs.forecast),
     shell:
         COMMAND
 
 
 rule gather_latest:
-    """Collect each model's forecast from the last day of data."""
+    """Collect each model's forecast from the last day of data, and what was left out."""
     input:
-        forecasts=lambda w: [results.forecasts(*run) for run in settings.runs()],
+        files=needed_by(study_jobs.latest),
     output:
         table=results.latest,
+        problems=results.problems,
+        warnings=results.warnings,
     log:
         results.log("gather_latest"),
     conda:
@@ -62,6 +62,6 @@ rule gather_latest:
         runtime=by_size(5, per_mb=0.05),
     params:
         python=python,
-        job=lambda w: study_jobs.gather_latest(settings),
+        job=text_of(study_jobs.latest),
     shell:
         COMMAND

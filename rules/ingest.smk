@@ -1,14 +1,11 @@
-from volflow.pipeline import asset_jobs
-
-
 rule export_demo:
     """Write out one of the real daily series that the arch package carries."""
     output:
-        table=asset_jobs.DEMO_FOLDER / "{name}.csv",
+        table=sources.DEMO_FOLDER / "{name}.csv",
     log:
         results.log("export_demo", "{name}"),
     wildcard_constraints:
-        name="|".join(asset_jobs.DEMO_SERIES),
+        name="|".join(sources.DEMO_SERIES),
     conda:
         "../envs/volflow.yaml"
     resources:
@@ -16,7 +13,7 @@ rule export_demo:
         runtime=by_size(5),
     params:
         python=python,
-        job=lambda w: asset_jobs.export_demo(w.name),
+        job=text_of(asset_jobs.export_demo),
     shell:
         COMMAND
 
@@ -24,7 +21,7 @@ rule export_demo:
 rule ingest_source:
     """Parse the files of one source into tidy parts. A file parsed before is not read again."""
     input:
-        files=lambda w: asset_jobs.ingest_inputs(settings.assets[w.asset], w.source),
+        files=needed_by(asset_jobs.ingest),
     output:
         manifest=results.work("{asset}", "{source}.json"),
     log:
@@ -39,6 +36,6 @@ rule ingest_source:
         runtime=by_size(5, per_mb=0.02),
     params:
         python=python,
-        job=lambda w: asset_jobs.ingest(w.asset, settings.assets[w.asset], w.source),
+        job=text_of(asset_jobs.ingest),
     shell:
         COMMAND

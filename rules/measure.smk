@@ -1,10 +1,9 @@
-from volflow.pipeline import measure_jobs
-
-
 rule simulate_market:
     """Write the ticks, options and rates of a simulated market."""
+    input:
+        files=needed_by(asset_jobs.simulate),
     output:
-        files=[measure_jobs.SIMULATED_FOLDER / f"{n}.csv" for n in measure_jobs.SIMULATED_FILES],
+        files=[sources.SIMULATED_FOLDER / f"{name}.csv" for name in sources.SIMULATED_FILES],
     log:
         results.log("simulate_market"),
     conda:
@@ -14,7 +13,7 @@ rule simulate_market:
         runtime=by_size(5),
     params:
         python=python,
-        job=lambda w: measure_jobs.simulate(settings.seed),
+        job=text_of(asset_jobs.simulate),
     shell:
         COMMAND
 
@@ -22,7 +21,7 @@ rule simulate_market:
 rule measure_realised:
     """Clean bars or ticks, and compute each session's realised measures."""
     input:
-        manifests=lambda w: measure_jobs.inputs(results, w.asset, settings.assets[w.asset]),
+        files=needed_by(asset_jobs.realised),
     output:
         table=results.work("{asset}", "realised.parquet"),
     log:
@@ -31,10 +30,10 @@ rule measure_realised:
         "../envs/volflow.yaml"
     resources:
         mem_mb=by_size(1000),
-        runtime=by_size(10, per_mb=200),  # a manifest has about 250 bytes per 400,000 ticks
+        runtime=by_source(settings, 10, per_mb=0.02),
     params:
         python=python,
-        job=lambda w: measure_jobs.realised(w.asset, settings.assets[w.asset]),
+        job=text_of(asset_jobs.realised),
     shell:
         COMMAND
 
@@ -42,7 +41,7 @@ rule measure_realised:
 rule measure_liquidity:
     """Clean bars or ticks, and compute each session's volume and spreads."""
     input:
-        manifests=lambda w: measure_jobs.inputs(results, w.asset, settings.assets[w.asset]),
+        files=needed_by(asset_jobs.liquidity),
     output:
         table=results.work("{asset}", "liquidity.parquet"),
     log:
@@ -51,9 +50,9 @@ rule measure_liquidity:
         "../envs/volflow.yaml"
     resources:
         mem_mb=by_size(1000),
-        runtime=by_size(10, per_mb=200),  # a manifest has about 250 bytes per 400,000 ticks
+        runtime=by_source(settings, 10, per_mb=0.02),
     params:
         python=python,
-        job=lambda w: measure_jobs.liquidity(w.asset, settings.assets[w.asset]),
+        job=text_of(asset_jobs.liquidity),
     shell:
         COMMAND

@@ -1,8 +1,7 @@
 rule write_report:
     """Write a study's page, with its figures and tables."""
     input:
-        compared=rules.compare_models.output,
-        traded=lambda w: study_jobs.traded(results, settings, w.study),
+        files=needed_by(study_jobs.report),
     output:
         page=report(results.study("{study}", "report.html"), category="{study}"),
         figures=report(
@@ -16,12 +15,13 @@ rule write_report:
         results.log("write_report", "{study}"),
     conda:
         "../envs/volflow.yaml"
+    threads: 4
     resources:
         mem_mb=by_size(1000, per_mb=20),
         runtime=by_size(10, per_mb=0.5),
     params:
         python=python,
-        job=lambda w: study_jobs.report(settings, w.study),
+        job=text_of(study_jobs.report),
     shell:
         COMMAND
 
@@ -29,8 +29,7 @@ rule write_report:
 rule write_index:
     """Write the page that links to every study."""
     input:
-        pages=[results.study(study, "report.html") for study in settings.studies],
-        scored=[results.study(study, "scored.parquet") for study in settings.studies],
+        files=needed_by(study_jobs.index),
     output:
         page=results.index,
     log:
@@ -42,6 +41,6 @@ rule write_index:
         runtime=by_size(5),
     params:
         python=python,
-        job=lambda w: study_jobs.index(settings),
+        job=text_of(study_jobs.index),
     shell:
         COMMAND

@@ -37,10 +37,10 @@ def timed(function, *arguments, **keywords):
     return time.perf_counter() - started, result
 
 
-def measured(command, folder):
+def measured(command, folder, **options):
     with tempfile.TemporaryFile() as output:
         started = time.perf_counter()
-        child = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+        child = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output, **options)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - started
         child.returncode = os.waitstatus_to_exitcode(status)
@@ -50,10 +50,13 @@ def measured(command, folder):
     return Usage(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
 
-def snakemake(folder, config, cores, *more):
-    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
+def snakemake(folder, config, cores, *more, root=ROOT):
+    command = [sys.executable, "-m", "snakemake", "--snakefile", root / "Snakefile", *more]
+    environment = os.environ | {"PYTHONPATH": str(root / "workflow")}
     with on_cores(cores):
-        return measured([*command, *more, "--configfile", config, "--cores", str(cores)], folder)
+        return measured(
+            [*command, "--configfile", config, "--cores", str(cores)], folder, env=environment
+        )
 
 
 def verdict(label, value, at_least=None, at_most=None):

@@ -14,17 +14,17 @@ import tempfile
 import time
 from pathlib import Path
 
-import polars as pl
-from polars.testing import assert_frame_equal
-
-from tests.workflow.project import ROOT, Project
+from tests.simulated import market
+from tests.workflow.project import ROOT, Project, assert_same_tables
 
 CONFIG = {
     "assets": {"sp500": {"daily": "resources/demo/sp500.csv", "start": "2016-01-01"}},
+    "universes": {"few": {"daily": "prices/*.csv", "simulated": True}},
+    "blocks": 2,
     "models": {
         "garch": {"kind": "garch"},
         "ewma": {"kind": "ewma"},
-        "har": {"kind": "har", "target": "parkinson"},
+        "har": {"kind": "har", "target": "variance"},
         "fuzzy": {"kind": "fuzzy_garch", "population": 16, "generations": 10, "polish": False},
     },
     "windows": {"roll": {"kind": "rolling", "length": 500, "refit_every": 50}},
@@ -90,28 +90,24 @@ def start_cluster(folder):
 def check(folder):
     start_cluster(folder)
     for name in ("local", "cluster"):
-        (folder / name).mkdir()
+        (folder / name / "prices").mkdir(parents=True)
+        (folder / name / "prices/broken.csv").write_text("no table here")
+        for seed in range(5):
+            market(540 + 10 * seed, seed)["date", "close"].write_csv(
+                folder / name / f"prices/{seed}.csv"
+            )
     local, cluster = Project(folder / "local", CONFIG), Project(folder / "cluster", CONFIG)
     local.run()
-    cluster.run("--profile", ROOT / "config/profiles/slurm", *FLAGS)
+    printed = cluster.run("--profile", ROOT / "config/profiles/slurm", *FLAGS)
+    assert "few, broken" in printed, "the member that was left out did not reach the terminal"
+    assert not cluster.ran("--dry-run", "--config", "shards=3"), "jobs are due after a whole run"
     states = call("squeue", "--noheader", "--states=all", "--format=%T").split()
     logs = list(cluster.results.glob("logs/**/*.log"))
     assert set(states) == {"COMPLETED"}, states
     assert len(states) < len(logs), "small jobs were not grouped"
     assert len(list(cluster.results.glob("shards/**/*.done"))) == 3
-    patterns = (
-        "daily/*",
-        "fits/**/*.parquet",
-        "forecasts/**/*.parquet",
-        "studies/*/*.csv",
-        "*.csv",
-    )
-    tables = [path for pattern in patterns for path in local.results.glob(pattern)]
-    for path in tables:
-        read = pl.read_csv if path.suffix == ".csv" else pl.read_parquet
-        assert_frame_equal(
-            read(cluster.results / path.relative_to(local.results)), read(path), check_exact=True
-        )
+    assert len(list(cluster.results.glob("work/few/*of2/shards/**/*.done"))) == 2 * 3
+    assert_same_tables(cluster.tables(), tables := local.tables())
     print(
         f"{len(logs)} jobs ran as {len(states)} Slurm jobs; {len(tables)} tables equal local ones."
     )
@@ -119,6 +115,7 @@ def check(folder):
         "models": {"mean": {"kind": "mean", "target": "variance"}},
         "windows": {"long": {"kind": "rolling", "length": 10**6}},
         "studies": {},
+        "universes": {},
     }
     profile = "--profile", ROOT / "config/profiles/slurm"
     printed = cluster.run(*profile, *FLAGS, "--retries", "0", succeeds=False)

@@ -1,5 +1,3 @@
-import os
-
 import pytest
 
 from volflow.config.assets import Asset
@@ -7,8 +5,9 @@ from volflow.config.load import load_config
 from volflow.errors import VolflowError
 from volflow.layout import Layout
 from volflow.measures.asset_table import daily_table
-from volflow.pipeline import asset_jobs
+from volflow.pipeline import asset_jobs, sources
 from volflow.pipeline.checks import check_data
+from volflow.pipeline.columns import available_columns
 from volflow.stages import export_demo, ingest
 
 EVERYTHING = {"close", "rv", "parkinson", "amihud"}
@@ -27,7 +26,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 def test_a_missing_file_is_refused_by_its_key(path, message):
     asset = Asset(daily="resources/demo/wti.csv", series={"x": path})
     with pytest.raises(VolflowError, match=rf"assets\.oil\.series\.x: .*{message}"):
-        asset_jobs.check_asset("oil", asset)
+        sources.check_sources("assets.oil", asset)
 
 
 def test_brackets_may_be_a_name_or_a_pattern(tmp_path):
@@ -39,7 +38,7 @@ def test_brackets_may_be_a_name_or_a_pattern(tmp_path):
         ("a[1].csv", "a[1].csv"),
         ("a[12].csv", "a1.csv"),
     ):
-        assert asset_jobs.ingest_inputs(Asset(daily=path), "daily") == [found]
+        assert [str(each) for each in sources.inputs(Asset(daily=path).daily)] == [found]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -51,39 +50,29 @@ def test_available_columns_are_those_that_get_values(tmp_path, header):
     (tmp_path / "a.csv").write_text(f"date,{header}\n2024-01-15{cells}\n")
     columns = set(daily_table(daily="a.csv").columns)
     empty = {"close", "roll_liquidity"} if header == "r,rv" else set()
-    assert (
-        asset_jobs.available_columns(Asset(daily="a.csv"), EVERYTHING, MANIFEST) == columns - empty
-    )
+    assert available_columns(Asset(daily="a.csv"), EVERYTHING, MANIFEST) == columns - empty
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", asset_jobs.DEMO_SERIES)
+@pytest.mark.parametrize("name", sources.DEMO_SERIES)
 def test_the_demo_columns_are_known_before_its_files_exist(name):
-    path = asset_jobs.DEMO_FOLDER / f"{name}.csv"
-    promised = asset_jobs.available_columns(Asset(daily=str(path)), EVERYTHING, MANIFEST)
+    path = sources.DEMO_FOLDER / f"{name}.csv"
+    promised = available_columns(Asset(daily=str(path)), EVERYTHING, MANIFEST)
     export_demo.run(Layout(), name, path)
     assert promised == set(daily_table(daily=path).columns)
 
 
-@pytest.mark.parametrize(("name", "text"), [("{x}.csv", "2"), ("a.csv", "22")])
-def test_changes_that_snakemake_cannot_see_change_the_job(tmp_path, name, text):
-    (tmp_path / name).write_text("1")
-    before = asset_jobs.ingest("a", Asset(daily=name), "daily")
-    (tmp_path / name).write_text(text)
-    os.utime(tmp_path / name, (0, 0))
-    assert asset_jobs.ingest("a", Asset(daily=name), "daily") != before
-
-
 def test_each_job_sees_only_its_own_settings(tmp_path):
     (tmp_path / "a.csv").touch()
-    plain = Asset(daily="a.csv")
-    simple, hinted = (
-        Asset(daily="a.csv", returns="simple"),
-        Asset(daily={"path": "a.csv", "decimal": ","}),
-    )
-    assert asset_jobs.ingest("a", plain, "daily") == asset_jobs.ingest("a", simple, "daily")
-    assert asset_jobs.ingest("a", plain, "daily") != asset_jobs.ingest("a", hinted, "daily")
-    assert asset_jobs.daily("a", plain) != asset_jobs.daily("a", simple)
+
+    def jobs(**asset):
+        config = load_config({"assets": {"a": {"daily": "a.csv"} | asset}})
+        return asset_jobs.ingest(config, "a", "daily").text, asset_jobs.daily(config, "a").text
+
+    plain, simple = jobs(), jobs(returns="simple")
+    assert plain[0] == simple[0]
+    assert plain[1] != simple[1]
+    assert plain[0] != jobs(daily={"path": "a.csv", "decimal": ","})[0]
 
 
 def garch_on(path):
@@ -104,4 +93,4 @@ def test_a_file_that_was_parsed_before_is_not_opened_for_its_columns(tmp_path):
     asset = Asset(daily="a.csv")
     ingest.run(Layout(), "a", "daily", "daily", asset.daily, None, "")
     (tmp_path / "a.csv").unlink()
-    assert "return" in asset_jobs.available_columns(asset, {"return"}, MANIFEST)
+    assert "return" in available_columns(asset, {"return"}, MANIFEST)

@@ -6,9 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import polars as pl
 import yaml
 
 ROOT = Path(__file__).parents[2]
+
+
+def example(page, language):
+    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)[1]
 
 
 class Project:
@@ -20,6 +25,7 @@ class Project:
         (self.folder / "study.yaml").write_text(yaml.safe_dump(self.config, sort_keys=False))
         command = [
             sys.executable,
+            "-P",
             "-m",
             "snakemake",
             *arguments,
@@ -44,6 +50,35 @@ class Project:
         assert (process.returncode == 0) == succeeds, output
         return output
 
+    def ran(self, *arguments):
+        """Run, and return the jobs that were started."""
+        return _jobs(self.run(*arguments))
+
+    def tables(self):
+        """Every table that users are promised, by its path."""
+        patterns = "*.csv", "daily/*", "quality/*", "f[oi]*/**/*.parquet", "studies/*/*.*"
+        paths = (path for pattern in patterns for path in self.results.glob(pattern))
+        readers = {
+            ".csv": lambda p: pl.read_csv(p, infer_schema=False),
+            ".parquet": pl.read_parquet,
+        }
+        return {
+            str(path.relative_to(self.results)): readers[path.suffix](path)
+            for path in paths
+            if path.suffix in readers and not path.name.startswith(".")
+        }
+
     def planned(self):
         """The jobs that a run would start, named as their logs are."""
-        return set(re.findall(r"log: results/logs/(\S+)\.log", self.run("--dry-run")))
+        return self.ran("--dry-run")
+
+
+def _jobs(output):
+    return set(re.findall(r"log: results/logs/(\S+)\.log", output))
+
+
+def assert_same_tables(found, expected):
+    for name, table in expected.items():
+        assert name in found, name
+        assert found[name].schema == table.schema, name
+        assert found[name].equals(table), name

@@ -9,14 +9,10 @@ import pytest
 import yaml
 
 from tests.simulated import market
-from tests.workflow.project import ROOT, Project
+from tests.workflow.project import ROOT, Project, example
 from volflow.config.load import load_config
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-
-
-def example(page, language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)[1]
 
 
 @pytest.fixture
@@ -64,6 +60,7 @@ def test_the_module_example(folder):
             "docs/gp.md",
             "docs/intraday.md",
             "docs/returns.md",
+            "docs/universes.md",
         )
     ],
 )

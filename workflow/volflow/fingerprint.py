@@ -1,10 +1,9 @@
 """A hash of the code that a job runs, so that editing it reruns that job and no other."""
 
-import ast
 import hashlib
+import re
 from collections.abc import Iterator
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
@@ -18,35 +17,48 @@ _LIBRARIES = {
     "numpy": ("numpy",),
     "optax": ("optax",),
     "polars": ("polars",),
+    "pyreadstat": ("pyreadstat",),
+    "rdata": ("rdata",),
     "scipy": ("scipy",),
 }
+# Parsing every module in full would take a quarter of a second, in every plan and every job.
+_IMPORT = re.compile(r"^ *(?:import ([\w.]+)|from ([\w.]+) import (\([^)]*\)|.*))", re.MULTILINE)
 
 
-def fingerprint(*modules: str) -> str:
+def fingerprint(*modules: str, libraries: bool = True) -> str:
     """Hash these modules, all of volflow that they import, and the numeric libraries' versions."""
-    return _fingerprint(frozenset(modules))
+    return _fingerprint(frozenset(modules), libraries)
 
 
 @cache
-def _fingerprint(modules: frozenset[str]) -> str:
+def _fingerprint(modules: frozenset[str], libraries: bool) -> str:
     parts: dict[str, str] = {}
     pending = list(modules)
     while pending:
         name = pending.pop()
-        if name in parts:
-            continue
-        parts[name], imports = _describe(name)
-        pending.extend(imports)
+        if name.startswith("volflow") and name not in parts:
+            parts[name], imports = _describe(name)
+            pending.extend(imports)
+        elif libraries:
+            parts |= {each: _version(each) for each in _LIBRARIES.get(name.partition(".")[0], ())}
     known = sorted((name, part) for name, part in parts.items() if part)
     return hashlib.sha256(repr(known).encode()).hexdigest()[:16]
 
 
 @cache
+def _version(distribution: str) -> str:
+    from importlib.metadata import PackageNotFoundError, version  # slow to import
+
+    try:
+        return version(distribution)
+    except PackageNotFoundError:
+        return ""
+
+
+@cache
 def _describe(name: str) -> tuple[str, tuple[str, ...]]:
     """Return what identifies one module's behaviour, and the modules that it imports."""
-    top, *rest = name.split(".")
-    if top != "volflow":
-        return " ".join(version(each) for each in _LIBRARIES.get(top, ())), ()
+    rest = name.split(".")[1:]
     path = _PACKAGE.joinpath(*rest)
     if path.is_dir() and not (path / "__init__.py").exists():  # data files, such as templates
         files = sorted(each for each in path.rglob("*") if each.is_file())
@@ -54,20 +66,12 @@ def _describe(name: str) -> tuple[str, tuple[str, ...]]:
     if not rest or not path.with_suffix(".py").is_file():  # a package, or a name inside a module
         return "", ()
     source = path.with_suffix(".py").read_bytes()
-    return hashlib.sha256(source).hexdigest(), tuple(_imports(ast.parse(source)))
+    return hashlib.sha256(source).hexdigest(), tuple(imports_in(source.decode()))
 
 
-def _imports(node: ast.AST) -> Iterator[str]:
-    if isinstance(node, ast.Import):
-        yield from (_unit(alias.name) for alias in node.names)
-    elif isinstance(node, ast.ImportFrom) and node.module:
-        yield _unit(node.module)
-        yield from (_unit(f"{node.module}.{alias.name}") for alias in node.names)
-    else:
-        for child in ast.iter_child_nodes(node):
-            if not isinstance(child, ast.expr):
-                yield from _imports(child)
-
-
-def _unit(name: str) -> str:
-    return name if name.startswith("volflow") else name.partition(".")[0]
+def imports_in(source: str) -> Iterator[str]:
+    """Yield every module that the text imports, and each `module.name` that may be one too."""
+    for plain, package, names in _IMPORT.findall(source):
+        yield plain or package
+        for name in re.findall(r"\b[a-z_]\w*", re.sub(r"#.*| as \w+", "", names)):
+            yield f"{package}.{name}"

@@ -28,6 +28,20 @@ class Layout:
         """Marks that a share of a model's fits, such as `3of8`, is in the cache."""
         return self.root / "shards" / asset / model / window / f"{shard}.done"
 
+    def block(self, universe: str, block: object, *name: str) -> Path:
+        """An intermediate file of one block of a universe, such as `3of8`."""
+        return self.work(universe, str(block)).joinpath(*name)
+
+    def block_forecasts(self, universe: str, block: object, model: str, window: str) -> Path:
+        return self.block(universe, block, "forecasts", model, f"{window}.zip")
+
+    def block_scores(self, universe: str, block: object, study: str) -> Path:
+        return self.block(universe, block, "scores", f"{study}.zip")
+
+    def receipt(self, output: Path) -> Path:
+        """That of the job whose first output this is."""
+        return self.root / "receipts" / f"{str(output).removeprefix(f'{self.root}/')}.json"
+
     def study(self, study: str, name: str) -> Path:
         return self.root / "studies" / study / name
 
@@ -47,6 +61,14 @@ class Layout:
         return self.root / "latest.csv"
 
     @property
+    def problems(self) -> Path:
+        return self.root / "problems.csv"
+
+    @property
+    def warnings(self) -> Path:
+        return self.root / "warnings.csv"
+
+    @property
     def cache(self) -> Path:
-        """Costly fits and compiled kernels. Deleting them costs time and changes no result."""
+        """Earlier fits and compiled kernels. Deleting them costs time and changes no result."""
         return self.root / "cache"

@@ -1,6 +1,7 @@
 """The whole config, and the checks that span its sections."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import product
 from typing import Self
 
@@ -13,6 +14,7 @@ from volflow.config.models.base import ModelSettings
 from volflow.config.problems import describe
 from volflow.config.studies import Study
 from volflow.config.trading import Trading
+from volflow.config.universes import Universe
 from volflow.config.windows import AnyWindow
 from volflow.errors import suggest
 
@@ -25,8 +27,15 @@ class Config(Section):
     """The source of all randomness: stochastic optimisers and bootstraps."""
     shards: StrictInt = Field(default=1, ge=1, le=10_000)
     """Into how many jobs the fits of each costly model are split. It changes no result."""
-    assets: dict[Name, Asset] = Field(min_length=1)
-    """The data, by name."""
+    blocks: StrictInt | None = Field(default=None, ge=1, le=1000)
+    """Into how many jobs a universe's members are split. It changes no result. By default 1 to
+    16, from the size of its files."""
+    cache_gb: float = Field(default=10.0, ge=0)
+    """The most that `results/cache/` holds after a run. What was used longest ago goes first."""
+    assets: dict[Name, Asset] = Field(default_factory=dict)
+    """Single instruments, by name."""
+    universes: dict[Name, Universe] = Field(default_factory=dict)
+    """Sets of instruments, by name."""
     models: dict[Name, AnyModel] = Field(default_factory=dict)
     """The models, by name."""
     windows: dict[Name, AnyWindow] = Field(default_factory=dict)
@@ -34,11 +43,16 @@ class Config(Section):
     studies: dict[Name, Study] = Field(default_factory=dict)
     """The comparisons, by name. With none, every model runs on every asset and window."""
 
+    @cached_property
+    def entries(self) -> dict[str, Asset]:
+        """The assets and the universes, which share one set of names."""
+        return {**self.assets, **self.universes}
+
     def members(self, study: str) -> Group:
-        """Return a study's assets, models and windows."""
+        """Return a study's assets and universes, models and windows."""
         chosen = self.studies[study]
         return (
-            chosen.assets or tuple(self.assets),
+            chosen.assets or tuple(self.entries),
             chosen.models or tuple(self.models),
             chosen.windows or tuple(self.windows),
         )
@@ -46,12 +60,32 @@ class Config(Section):
     def groups(self) -> list[Group]:
         """Return what is forecast: each study's members, and the models that those need."""
         groups = [self.members(study) for study in self.studies]
-        groups = groups or [(tuple(self.assets), tuple(self.models), tuple(self.windows))]
+        groups = groups or [(tuple(self.entries), tuple(self.models), tuple(self.windows))]
         return [(a, tuple(dict.fromkeys(self._with_needs(m, ()))), w) for a, m, w in groups]
 
     def runs(self) -> list[tuple[str, str, str]]:
         """Return every asset, model and window to forecast."""
         return list(dict.fromkeys(run for group in self.groups() for run in product(*group)))
+
+    def seed_of(self, model: str) -> int:
+        """A new seed must not rerun a model that has no use for it."""
+        return self.seed if self.models[model].stochastic else 0
+
+    def shards_of(self, model: str) -> list[str]:
+        sharded = self.shards > 1 and self.models[model].search_seconds
+        return [f"{index}of{self.shards}" for index in range(self.shards if sharded else 0)]
+
+    def study_columns(self, entry: str) -> dict[str, str]:
+        """The daily columns that the studies of an asset or universe read, and who asks."""
+        wanted: dict[str, str] = {}
+        for name, study in self.studies.items():
+            if entry in (study.assets or self.entries):
+                wanted.setdefault(str(study.proxy), f"studies.{name}.proxy")
+                if study.trading and (measure := study.trading.leverage):
+                    wanted.setdefault(measure, f"studies.{name}.trading.leverage")
+                if study.risk:
+                    wanted.setdefault("return", f"studies.{name}.risk")
+        return wanted
 
     def _with_needs(self, models: tuple[str, ...], above: tuple[str, ...]) -> Iterator[str]:
         for name in models:
@@ -60,15 +94,20 @@ class Config(Section):
             yield name
             yield from self._with_needs(self.models[name].needs, (*above, name))
 
-    @field_validator("models", "windows", "studies", mode="before")
+    @field_validator("assets", "universes", "models", "windows", "studies", mode="before")
     @classmethod
     def _allow_empty(cls, given: object) -> object:
         return {} if given is None else given
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
+        if not self.entries:
+            raise KeyProblem("assets", "is required, unless there are `universes`. Add one.")
+        for name in self.assets.keys() & self.universes.keys():
+            raise KeyProblem(f"universes.{name}", "is also the name of an asset. Rename one.")
         for section in ("assets", "models", "windows", "studies"):
             _check_case(section, getattr(self, section))
+        _check_case("universes", self.entries)
         for name, model in self.models.items():
             for member in model.needs:
                 _check_defined(f"models.{name}.members", member, "models", self.models)
@@ -98,8 +137,9 @@ class Config(Section):
                 raise KeyProblem(
                     f"{at}.{section}", f"nothing is defined under `{section}`. Add one."
                 )
+            defined = self.entries if section == "assets" else getattr(self, section)
             for each in names:
-                _check_defined(f"{at}.{section}", each, section, getattr(self, section))
+                _check_defined(f"{at}.{section}", each, section, defined)
         models = {each: self.models[each] for each in self.members(name)[1]}
         benchmark = study.benchmark or next(iter(models))
         _check_defined(f"{at}.benchmark", benchmark, f"{at}.models", models)

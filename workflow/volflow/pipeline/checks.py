@@ -9,40 +9,41 @@ from typing import Any
 from volflow.config.load import load_config
 from volflow.config.root import Config
 from volflow.errors import VolflowError, suggest
-from volflow.layout import Layout
-from volflow.pipeline.asset_jobs import available_columns, check_asset
+from volflow.pipeline import outdated
+from volflow.pipeline.columns import available_columns
+from volflow.pipeline.job import RESULTS
+from volflow.pipeline.sources import check_sources
 
 
-def checked_config(given: Mapping[str, Any], files: Sequence[Path | str]) -> Config:
+def checked_config(
+    given: Mapping[str, Any], files: Sequence[Path | str], arguments: Sequence[str], dry_run: bool
+) -> Config:
     """Return the config for the Snakefile, or end the run with the reason and no traceback."""
     try:
-        config = load_config(given, files)
+        config = load_config(given, files, arguments)
         check_data(config)
     except VolflowError as error:
+        if not dry_run and not any(Path(".snakemake/locks").glob("*")):
+            outdated.mark(RESULTS, outdated.answers(RESULTS))
         sys.exit(f"volflow: error: {error}")
     return config
 
 
 def check_data(config: Config) -> None:
     """Refuse missing files, and models and proxies that need a column which an asset lacks."""
-    for name, asset in config.assets.items():
-        check_asset(name, asset)
+    for name, asset in config.entries.items():
+        check_sources(f"{'assets' if name in config.assets else 'universes'}.{name}", asset)
     needs: dict[str, dict[str, str]] = defaultdict(dict)  # asset -> column -> who needs it
     for name, model in dict.fromkeys(run[:2] for run in config.runs()):
         for column in (*config.models[model].inputs, config.models[model].observed):
             needs[name].setdefault(column, f"models.{model}")
-    for study, chosen in config.studies.items():
-        for name in config.members(study)[0]:
-            needs[name].setdefault(str(chosen.proxy), f"studies.{study}.proxy")
-            if chosen.trading and (measure := chosen.trading.leverage):
-                needs[name].setdefault(measure, f"studies.{study}.trading.leverage")
-            if chosen.risk:
-                needs[name].setdefault("return", f"studies.{study}.risk")
-    for name, wanted in needs.items():
+    for name, asset in config.assets.items():  # a universe's members are judged one by one, later
+        own = needs[name]
+        wanted = own | {c: user for c, user in config.study_columns(name).items() if c not in own}
+        if not wanted:
+            continue
         try:
-            available = available_columns(
-                config.assets[name], set(wanted), Layout().work(name, "daily.json")
-            )
+            available = available_columns(asset, set(wanted), RESULTS.work(name, "daily.json"))
         except VolflowError:
             continue  # its ingest job will say the same, and --keep-going then runs the rest
         for column, user in wanted.items():
@@ -59,6 +60,14 @@ def _check_model_files(config: Config) -> None:
     first_user: dict[tuple[str, Path], str] = {}
     for asset, model in dict.fromkeys(run[:2] for run in config.runs()):
         settings = config.models[model].for_asset(asset)
+        if asset in config.universes:
+            if settings.files != config.models[model].files:
+                continue  # each member has its own file, and is left out without it
+            if settings.files and not settings.inputs:
+                raise VolflowError(
+                    f"models.{model} would give every member of '{asset}' the same forecasts, "
+                    f"from {settings.files[0]}. Put {{asset}} in its path."
+                )
         for file in settings.files:
             if not file.is_file():
                 raise VolflowError(

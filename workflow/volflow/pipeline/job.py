@@ -1,19 +1,49 @@
-"""The text that tells one job what to do. Snakemake reruns the job when this text changes."""
+"""One job as a rule sees it: its files, the text that says what to do, and whether it is due."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 from pydantic_core import to_json
 
 from volflow.fingerprint import fingerprint
+from volflow.layout import Layout
+from volflow.receipts import Receipt
 
-COMMAND = "{params.python} -m volflow.stages {params.job:q} --log {log:q} --threads {threads}"
+COMMAND = "{params.python} {params.job:q} --log {log:q} --threads {threads}"
+RESULTS = Layout()
 
 
-def job(stage: str, *, also_uses: Sequence[str] = (), **settings: object) -> str:
-    """Describe a call of `volflow.stages.<stage>.run(results, **settings)`.
+@dataclass(frozen=True)
+class Job:
+    """A call of `volflow.stages.<stage>.run(results, **settings)`."""
 
-    Pass only the settings that the stage reads. `also_uses` names the modules and data folders
-    that it loads by name, which its import statements do not show.
-    """
-    code = fingerprint(f"volflow.stages.{stage}", *also_uses)
-    return to_json({"stage": stage, "code": code, "settings": settings}, by_alias=True).decode()
+    stage: str
+    output: Path
+    """The rule's first output, which names the job's receipt."""
+    settings: Mapping[str, object]
+    """Only those that the stage reads, so that no other change reruns it."""
+    inputs: Sequence[Path] = ()
+    """The files that Snakemake must have first."""
+    sources: Sequence[Path] = ()
+    """The files that a glob matches now. A job that has not read them all is due."""
+    also_uses: Sequence[str] = ()
+    """The modules and data folders that it loads by name, which its imports do not show."""
+
+    @property
+    def text(self) -> str:
+        uses = [f"volflow.stages.{self.stage}", *self.also_uses]
+        described = {
+            "stage": self.stage,
+            "settings": self.settings,
+            "receipt": RESULTS.receipt(self.output),
+            "globs": bool(self.sources),
+            "uses": uses,
+            "source": fingerprint(*uses, libraries=False),
+            "code": fingerprint(*uses),
+        }
+        return to_json(described, by_alias=True).decode()
+
+    def is_due(self) -> bool:
+        receipt = Receipt.load(RESULTS.receipt(self.output))
+        return not (receipt.job and receipt.holds(self.text, self.sources))

@@ -5,8 +5,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from volflow.blocks import Block
 from volflow.config.root import Config
 from volflow.config.windows import Moving, Yearly
+from volflow.pipeline import sources
+from volflow.pipeline.job import RESULTS
 
 Resource = Callable[..., int]
 
@@ -15,13 +18,32 @@ _SECONDS_PER_FIT = 0.01
 _TYPICAL_ROWS = 500
 
 
-def by_size(base: float, per_mb: float = 0.0) -> Resource:
+def by_size(base: float, per_mb: float = 0.0, most: float = math.inf) -> Resource:
     """Megabytes or minutes: `base`, and `per_mb` for each megabyte of the job's input files."""
 
     def amount(wildcards: Any, input: Any, attempt: int) -> int:
-        return _retried(base + (per_mb * _bytes(input) / 2**20 if per_mb else 0), attempt)
+        size = _bytes(input) / 2**20 if per_mb else 0
+        return _retried(min(base + per_mb * size, most), attempt)
 
     return amount
+
+
+def by_source(config: Config, base: float, per_mb: float) -> Resource:
+    """The same, for each megabyte of the user's files: of the job's block, in a universe.
+
+    It asks for no input, as a group of jobs drops from its sum what rests on a file not yet made.
+    """
+
+    def amount(wildcards: Any, attempt: int) -> int:
+        return _retried(base + per_mb * _source_megabytes(config, wildcards), attempt)
+
+    return amount
+
+
+def _source_megabytes(config: Config, wildcards: Any) -> float:
+    entry = config.entries[wildcards.get("universe") or wildcards.asset]
+    total = sum(sources.megabytes(source) for _, source in entry.sources().values())
+    return total / Block.named(wildcards.get("block") or "0of1").of
 
 
 def forecast_memory(config: Config) -> Resource:
@@ -37,7 +59,9 @@ def forecast_minutes(config: Config) -> Resource:
     def minutes(wildcards: Any, input: Any, attempt: int) -> int:
         window = config.windows[wildcards.window]
         days = _bytes(input) / _BYTES_PER_DAY
-        if window.start and window.end:
+        if block := wildcards.get("block"):  # its input is a marker, beside the block's tables
+            days = _bytes([RESULTS.block(wildcards.universe, block, "daily.zip")]) / _BYTES_PER_DAY
+        elif window.start and window.end:
             days = min(days, (window.end - window.start).days + 1)
         fits = days / window.refit_every if isinstance(window, Moving) else 1
         fits = days / 250 if isinstance(window, Yearly) else fits
@@ -50,7 +74,7 @@ def forecast_minutes(config: Config) -> Resource:
     return minutes
 
 
-def _bytes(files: Iterable[str]) -> int:
+def _bytes(files: Iterable[str | Path]) -> int:
     """Far quicker than Snakemake's `size_mb`. If a file is not there yet, it asks again later."""
     return sum(Path(file).stat().st_size for file in files)
 

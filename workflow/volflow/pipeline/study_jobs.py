@@ -3,97 +3,103 @@
 from itertools import product
 from pathlib import Path
 
+from volflow.blocks import Block
 from volflow.config.root import Config
-from volflow.layout import Layout
-from volflow.pipeline.job import job
+from volflow.pipeline import universe_jobs
+from volflow.pipeline.job import RESULTS, Job
 
 _TEMPLATES = "volflow.report.templates"
 
 
-def targets(results: Layout, config: Config) -> list[Path]:
-    daily = [results.daily(asset) for asset in config.assets]
-    return [*daily, *([results.index, results.latest] if config.runs() else [])]
-
-
-def forecast_inputs(
-    results: Layout, config: Config, asset: str, model: str, window: str
-) -> list[Path]:
-    settings = config.models[model].for_asset(asset)
-    shards = range(config.shards) if settings.search_seconds and config.shards > 1 else ()
+def targets(config: Config) -> list[Path]:
     return [
-        *(results.forecasts(asset, other, window) for other in settings.needs),
-        *(results.shard(asset, model, window, f"{index}of{config.shards}") for index in shards),
-        *settings.files,
+        *map(RESULTS.daily, config.entries),
+        RESULTS.latest,
+        *[RESULTS.index] * bool(config.runs()),
     ]
 
 
-def forecast(config: Config, asset: str, model: str, window: str, shard: str | None = None) -> str:
-    settings = config.models[model].for_asset(asset)
-    return job(
+def forecast(config: Config, asset: str, model: str, window: str, shard: str | None = None) -> Job:
+    settings, names = config.models[model].for_asset(asset), (asset, model, window)
+    inputs = [RESULTS.daily(asset)]
+    if not shard:
+        inputs += (RESULTS.forecasts(asset, other, window) for other in settings.needs)
+        inputs += (RESULTS.shard(*names, each) for each in config.shards_of(model))
+        inputs += settings.files
+    return Job(
         "forecast",
+        RESULTS.shard(*names, shard) if shard else RESULTS.forecasts(*names),
+        {"names": names, "model": settings, "window": config.windows[window]}
+        | {"seed": config.seed_of(model), "shard": shard},
+        inputs,
         also_uses=settings.uses,
-        names=(asset, model, window),
-        model=settings,
-        window=config.windows[window],
-        seed=config.seed if settings.stochastic else 0,
-        shard=shard,
     )
 
 
-def study_inputs(results: Layout, config: Config, study: str) -> list[Path]:
-    assets, models, windows = config.members(study)
-    runs = list(product(assets, models, windows))
-    return [
-        *(results.daily(asset) for asset in assets),
-        *(results.forecasts(*run) for run in runs),
-        *(results.fits(*run) for run in runs),
-    ]
+def _blocks(config: Config, study: str) -> dict[str, list[Block]]:
+    names = (name for name in config.members(study)[0] if name in config.universes)
+    return {name: universe_jobs.blocks(config, name) for name in names}
 
 
-def compare(config: Config, study: str) -> str:
+def compare(config: Config, study: str) -> Job:
     assets, models, windows = config.members(study)
-    return job(
+    runs, blocks = list(product(assets, models, windows)), _blocks(config, study)
+    return Job(
         "compare",
-        study=study,
-        assets=assets,
-        models=models,
-        windows=windows,
-        scoring=config.studies[study].scoring(),
-        seed=config.seed,
+        RESULTS.study(study, "losses.csv"),
+        {"study": study, "assets": assets, "models": models, "windows": windows}
+        | {"scoring": config.studies[study].scoring(), "seed": config.seed, "blocks": blocks}
+        | {"strict": [name for name in blocks if config.universes[name].on_problem == "stop"]},
+        [
+            *map(RESULTS.daily, assets),
+            *(RESULTS.forecasts(*run) for run in runs),
+            *(RESULTS.fits(*run) for run in runs),
+            *(universe_jobs.marker(u, b, "scores", study) for u in blocks for b in blocks[u]),
+        ],
     )
 
 
-def trade(config: Config, study: str) -> str:
-    returns = {name: config.assets[name].returns for name in config.members(study)[0]}
-    settings = config.studies[study].trading
-    return job(
+def trade(config: Config, study: str) -> Job:
+    returns = {name: config.entries[name].returns for name in config.members(study)[0]}
+    return Job(
         "trade",
+        RESULTS.study(study, "trading.csv"),
+        {"study": study, "settings": config.studies[study].trading, "returns": returns}
+        | {"blocks": _blocks(config, study)},
+        [RESULTS.study(study, "scored.parquet")],
         also_uses=["volflow.models.har.har"],
-        study=study,
-        settings=settings,
-        returns=returns,
     )
 
 
-def traded(results: Layout, config: Config, study: str) -> list[Path]:
-    return [results.study(study, "trading_days.parquet")] if config.studies[study].trading else []
-
-
-def report(config: Config, study: str) -> str:
+def report(config: Config, study: str) -> Job:
     chosen = config.studies[study]
-    return job(
+    names = ["losses.csv", "tests.csv", "scored.parquet", *["trading.csv"] * bool(chosen.trading)]
+    return Job(
         "report",
+        RESULTS.study(study, "report.html"),
+        {"study": study, "title": chosen.title or study, "traded": bool(chosen.trading)},
+        [RESULTS.study(study, name) for name in names],
         also_uses=[_TEMPLATES],
-        study=study,
-        title=chosen.title or study,
-        traded=bool(chosen.trading),
     )
 
 
-def gather_latest(config: Config) -> str:
-    return job("latest", groups=config.groups())
+def latest(config: Config) -> Job:
+    wanted = {name: config.study_columns(name) for name in config.universes}
+    return Job(
+        "latest",
+        RESULTS.latest,
+        {"entries": list(config.entries), "groups": config.groups(), "scored_on": wanted},
+        [*map(RESULTS.daily, config.entries), *(RESULTS.forecasts(*r) for r in config.runs())],
+    )
 
 
-def index(config: Config) -> str:
+def index(config: Config) -> Job:
     titles = {name: study.title or name for name, study in config.studies.items()}
-    return job("index", also_uses=[_TEMPLATES], titles=titles)
+    files = product(config.studies, ("report.html", "scored.parquet"))
+    return Job(
+        "index",
+        RESULTS.index,
+        {"titles": titles},
+        [RESULTS.problems, *(RESULTS.study(*each) for each in files)],
+        also_uses=[_TEMPLATES],
+    )

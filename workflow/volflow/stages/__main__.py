@@ -1,4 +1,4 @@
-"""Run one job: `python -m volflow.stages JOB`, where JOB is the text from `pipeline.job`."""
+"""Run one job: `python -P -m volflow.stages JOB`, where JOB is the text from `pipeline.job`."""
 
 import argparse
 import ctypes
@@ -16,9 +16,9 @@ import warnings
 import zlib
 from pathlib import Path
 
-from pydantic import validate_call
-
+from volflow import receipts
 from volflow.errors import VolflowError
+from volflow.fingerprint import fingerprint
 from volflow.layout import Layout
 
 log = logging.getLogger("volflow")
@@ -73,9 +73,32 @@ def _configure_logging(path: Path | None) -> None:
         log.addHandler(logging.FileHandler(path, mode="w", encoding="utf-8"))
 
 
+def _run(results: Layout, text: str) -> None:
+    job = json.loads(text)
+    earlier = receipts.Receipt.load(Path(job["receipt"]))
+    with receipts.recording(text, earlier) as receipt:
+        if earlier.wrote and not job["globs"] and earlier.holds(text):
+            log.info("The jobs before this one changed nothing that it reads.")
+            receipts.reading(*map(Path, earlier.read))
+            receipts.wrote(*map(Path, earlier.wrote))
+        elif fingerprint(*job["uses"], libraries=False) != job["source"]:
+            raise VolflowError("volflow's code has changed since the run began. Run again.")
+        else:
+            from pydantic import validate_call
+
+            stage = importlib.import_module(f"volflow.stages.{job['stage']}")
+            validate_call(stage.run)(results, **job["settings"])
+    # The demo's files in resources/ are the user's to edit.
+    receipt.wrote = {n: s for n, s in receipt.wrote.items() if Path(n).is_relative_to(results.root)}
+    if changed := receipt.disturbed():
+        log.warning("volflow: warning: %s changed while it was in use. Run again.", changed[0])
+        receipt.job = ""
+    receipt.save(Path(job["receipt"]))
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", type=json.loads)
+    parser.add_argument("job")
     parser.add_argument("--log", type=Path)
     parser.add_argument("--threads", type=int, default=1)
     arguments = parser.parse_args()
@@ -85,9 +108,8 @@ def main() -> int:
     started = time.perf_counter()
     try:
         _configure_logging(arguments.log)
-        log.info("To repeat this job: python -m volflow.stages %s", shlex.quote(sys.argv[1]))
-        stage = importlib.import_module(f"volflow.stages.{arguments.job['stage']}")
-        validate_call(stage.run)(results, **arguments.job["settings"])
+        log.info("To repeat this job: python -P -m volflow.stages %s", shlex.quote(arguments.job))
+        _run(results, arguments.job)
     except VolflowError as error:
         log.error("\nvolflow: error: %s\n", error)
     except OSError as error:

@@ -1,20 +1,24 @@
-"""Score and test a study's forecasts."""
+"""Score and test a study's forecasts, and put its universes' scores beside them."""
 
-from collections import defaultdict
-from itertools import product
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, product
 from typing import Any
 
 import polars as pl
 
 from volflow import storage
+from volflow.blocks import Block
+from volflow.bundles import Bundles
 from volflow.config.studies import Scoring
 from volflow.errors import VolflowError
-from volflow.evaluate.aligned import Aligned, Candidate, align
-from volflow.evaluate.compare import compare
-from volflow.evaluate.risk import risk_tables
+from volflow.evaluate.across import Panel
 from volflow.layout import Layout
+from volflow.stages.scoring import Run, score
+from volflow.stages.universe.gather_daily import check_left_out
 
-_BY_DAY = ("scored", "risk_forecasts")  # too long for CSV
+_TABLES = ("losses", "losses_by_year", "tests", "mcs", "regressions", "risk")
+_NONE_SCORED = {"asset": pl.String, "window": pl.String, "horizon": pl.Int32, "universe": pl.String}
 
 
 def run(
@@ -25,66 +29,107 @@ def run(
     windows: list[str],
     scoring: Scoring,
     seed: int,
+    blocks: Mapping[str, list[Block]] | None = None,
+    strict: Sequence[str] = (),
 ) -> None:
-    tables: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    comparisons: list[dict[str, Any]] = []
-    for asset, window in product(assets, windows):
-        daily = storage.read_parquet(results.daily(asset))
-        hours = storage.read_notes(results.daily(asset)).get("open_to_close", ())
-        candidates = {model: _candidate(results, asset, model, window) for model in models}
-        shared = storage.read_notes(results.forecasts(asset, models[0], window))
-        labels = {key: shared[key] for key in ("in_sample", "simulated")}
-        for horizon in sorted(shared["window"]["horizons"]):
-            try:
-                aligned = align(daily, candidates, scoring, horizon, hours)
-            except VolflowError as error:
-                raise VolflowError(f"studies.{study}, assets.{asset}: {error}") from None
-            made = compare(aligned, scoring, seed) | {"scored": _scored(aligned)}
-            made |= risk_tables(daily, candidates, scoring.risk if horizon == 1 else None, hours)
-            keys = {"asset": asset, "window": window, "horizon": horizon}
-            for name, table in made.items():
-                tables[name].append(table.select(*_literals(keys), pl.all(), *_literals(labels)))
-            facts = {
-                "dropped": aligned.dropped,
-                "rescaled": aligned.rescaled,
-                "signed": aligned.signed,
-            }
-            comparisons.append(keys | labels | facts)
-
-    about = {
-        "models": models,
-        "scoring": scoring.model_dump(mode="json"),
-        "seed": seed,
-        "comparisons": comparisons,
+    """`blocks` has the universes among `assets`, and `strict` those that may leave nothing out."""
+    universes = {
+        name: Bundles(results.block_scores(name, block, study) for block in own)
+        for name, own in (blocks or {}).items()
     }
-    for name, parts in tables.items():
-        if name in _BY_DAY:
-            storage.write_parquet(pl.concat(parts), results.study(study, f"{name}.parquet"), about)
-        else:
-            storage.write_csv(pl.concat(parts), results.study(study, f"{name}.csv"))
+    about: dict[str, Any] = {"models": models, "scoring": scoring.model_dump(mode="json")}
+    about |= {"seed": seed, "comparisons": [], "universes": {}}
+    for name, members in universes.items():
+        at = f"studies.{study}, universes.{name}"
+        about["universes"][name] = _about(at, members, name in strict)
+
+    lone: dict[tuple[str, str], list[pl.DataFrame]] = defaultdict(list)
+    for asset, window in product([name for name in assets if name not in universes], windows):
+        daily = storage.read_parquet(results.daily(asset)), storage.read_notes(results.daily(asset))
+        runs = {model: _stored(results, asset, model, window) for model in models}
+        try:
+            for _, tables, facts in score((asset, asset, window), *daily, runs, scoring, seed):
+                about["comparisons"].append(facts)
+                for name, table in tables.items():
+                    lone[asset, name].append(table)
+        except VolflowError as error:
+            raise VolflowError(f"studies.{study}, assets.{asset}: {error}") from None
+
+    def parts(table: str) -> storage.Parts:
+        each = (universes[n].tables(table) if n in universes else lone[n, table] for n in assets)
+        return storage.Parts.alike(chain.from_iterable(each))
+
+    for name in _TABLES:
+        storage.write_csv(parts(name), results.study(study, f"{name}.csv"))
+    storage.write_parts(parts("risk_forecasts"), results.study(study, "risk_forecasts.parquet"))
+    _write_across(results, study, universes, about, scoring)
+    scored = [table for asset in assets for table in lone[asset, "scored"]]
+    storage.write_parquet(
+        pl.concat(scored) if scored else pl.DataFrame(schema=_NONE_SCORED),
+        results.study(study, "scored.parquet"),
+        about,
+    )
 
 
-def _candidate(results: Layout, *names: str) -> Candidate:
-    notes = storage.read_notes(results.forecasts(*names))
-    forecasts = storage.read_parquet(results.forecasts(*names))
-    dist = notes["model"].get("dist", "normal")
-    if dist != "normal":
-        shapes = storage.read_parquet(results.fits(*names)).select(
-            "train_start", "train_end", "^(nu|skew)$"
-        )
-        forecasts = forecasts.join(
-            shapes, on=["train_start", "train_end"], how="left", maintain_order="left"
-        )
-    return Candidate(forecasts, notes["observed"], dist)
+def _stored(results: Layout, *names: str) -> Run:
+    path = results.forecasts(*names)
+    fits = storage.read_parquet(results.fits(*names))
+    return Run(storage.read_parquet(path), fits, storage.read_notes(path))
 
 
-def _literals(values: dict[str, Any]) -> list[pl.Expr]:
-    return [pl.lit(value).alias(name) for name, value in values.items()]
+def _about(at: str, members: Bundles, strict: bool) -> dict[str, Any]:
+    """Sum up the members' comparisons, by window and horizon."""
+    left_out = [(name, *row) for name in members.names for row in members.notes(name)["left_out"]]
+    found: dict[tuple[str, int], dict[str, Any]] = {}
+    for name in members.names:
+        for facts in members.notes(name)["comparisons"]:
+            shared = {
+                k: facts[k] for k in ("window", "horizon", "in_sample", "simulated", "signed")
+            }
+            total = found.setdefault(
+                (facts["window"], facts["horizon"]),
+                shared | {"members": 0, "rescaled": Counter(), "flaws": defaultdict(Counter)},
+            )
+            if not facts["days"]:
+                reason = f"no day can be scored for every model at horizon {facts['horizon']}."
+                left_out.append((name, facts["window"], None, reason))
+            total["members"] += bool(facts["days"])
+            total["rescaled"].update(facts["rescaled"])
+            for model, counts in facts["flaws"].items():
+                for status, count in counts.items():
+                    total["flaws"][status][model] += count
+    problems = {name: reason for name, *_, reason in left_out}
+    check_left_out(at, problems, len(found), strict)
+    return {"comparisons": [found[key] for key in sorted(found)], "left_out": left_out}
 
 
-def _scored(aligned: Aligned) -> pl.DataFrame:
-    """What was scored, after rescaling and on the common dates: one row per model and day."""
-    days = pl.DataFrame({"date": aligned.dates, "outcome": aligned.outcome})
-    empty = days.clear().with_columns(model=pl.lit(""), forecast=pl.lit(0.0))
-    rows = (days.with_columns(model=pl.lit(m), forecast=f) for m, f in aligned.forecasts.items())
-    return pl.concat([empty, *rows]).select("model", "date", "forecast", "outcome")
+def _write_across(
+    results: Layout,
+    study: str,
+    universes: Mapping[str, Bundles],
+    about: Mapping[str, Any],
+    scoring: Scoring,
+) -> None:
+    paths = results.study(study, "across.csv"), results.study(study, "across_days.parquet")
+    if made := list(_across(universes, about, scoring)):
+        storage.write_csv(pl.concat(table for table, _ in made), paths[0])
+        storage.write_parquet(pl.concat(days for _, days in made), paths[1])
+    else:
+        for path in paths:
+            path.unlink(missing_ok=True)
+
+
+def _across(
+    universes: Mapping[str, Bundles], about: Mapping[str, Any], scoring: Scoring
+) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    for universe, members in universes.items():
+        sets = pl.concat(members.tables("mcs"))
+        for facts in about["universes"][universe]["comparisons"]:
+            keys = {"window": facts["window"], "horizon": facts["horizon"]}
+            panel = Panel(about["models"])
+            for days in members.tables("losses/{window}/{horizon}".format(**keys)):
+                panel.add(days)
+            table = panel.table(str(scoring.benchmark), facts["horizon"], sets.filter(**keys))
+            first = [pl.lit(v).alias(k) for k, v in ({"universe": universe} | keys).items()]
+            last = [pl.lit(facts[key]).alias(key) for key in ("in_sample", "simulated")]
+            yield table.select(*first, pl.all(), *last), panel.days().select(*first, pl.all())

@@ -4,9 +4,9 @@ import logging
 
 from volflow import storage
 from volflow.config.daily import DailyRules
-from volflow.ingest.store.manifest import Ingested
 from volflow.layout import Layout
 from volflow.measures.daily_table import assemble
+from volflow.stages.manifests import ingested
 
 log = logging.getLogger("volflow")
 
@@ -14,7 +14,7 @@ log = logging.getLogger("volflow")
 def run(
     results: Layout, asset: str, rules: DailyRules, sources: list[str], tables: list[str]
 ) -> None:
-    inputs = {key: Ingested.load(results.work(asset, f"{key}.json")) for key in sources}
+    inputs = ingested(results, asset, sources)
     paths = [results.work(asset, name) for name in tables]
     daily = assemble(
         rules, inputs, [(storage.read_parquet(path), storage.read_notes(path)) for path in paths]

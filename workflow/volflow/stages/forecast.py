@@ -2,16 +2,18 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
-from volflow import cache, storage
-from volflow.backtest.run import Member, fit_shard
-from volflow.backtest.run import run as backtest
+from volflow import cache, receipts, storage
+from volflow.backtest.run import Member, fit_shard, run_block
+from volflow.blocks import Block
 from volflow.config.kinds import AnyModel
-from volflow.config.windows import AnyWindow
+from volflow.config.models.base import ModelSettings
+from volflow.config.windows import AnyWindow, Window
 from volflow.errors import VolflowError
 from volflow.layout import Layout
 
@@ -27,45 +29,62 @@ def run(
     shard: str | None = None,
 ) -> None:
     asset, _, window_name = names
-    daily = storage.read_parquet(results.daily(asset))
-    with _fitting(names) as progress, cache.kept_in(results.cache):
+    receipts.reading(*model.files)
+    paths = {name: results.forecasts(asset, name, window_name) for name in model.needs}
+    others = {name: storage.read_parquet(path) for name, path in paths.items() if not shard}
+    block = [Member(asset, storage.read_parquet(results.daily(asset)), model, others)]
+    with fitting(results, "assets", names, model) as progress:
         if shard:
-            index, count = map(int, shard.split("of"))
-            fit_shard([Member(asset, daily, model, {})], window, seed, (index, count), progress)
+            fit_shard(block, window, seed, Block.named(shard), progress)
             storage.write_text("", results.shard(*names, shard))
             return
-        paths = {name: results.forecasts(asset, name, window_name) for name in model.needs}
-        others = {name: storage.read_parquet(path) for name, path in paths.items()}
-        made = backtest(daily, model, window, seed, progress, others)
+        ((_, made, warnings),) = run_block(block, window, seed, progress)
+        if isinstance(made, VolflowError):
+            raise made
+    for sentence in warnings:
+        log.warning("volflow: warning: %s: %s", "/".join(names), sentence)
     log.info("Fits by status: %s", dict(made.fits["status"].value_counts(sort=True).rows()))
-    notes = {
-        "model": model.model_dump(mode="json", by_alias=True),
-        "window": window.model_dump(mode="json"),
-        "observed": model.observed,
-        "in_sample": window.in_sample,
-        "simulated": storage.read_notes(results.daily(asset)).get("simulated", False),
-        "seed": seed,
-    }
+    notes = run_notes(model, window, seed, storage.read_notes(results.daily(asset)), warnings)
     storage.write_parquet(made.fits, results.fits(*names), notes)
     storage.write_parquet(made.forecasts, results.forecasts(*names), notes)
 
 
+def run_notes(
+    model: ModelSettings, window: Window, seed: int, daily: Mapping[str, Any], warnings: list[str]
+) -> dict[str, Any]:
+    return {
+        "model": model.model_dump(mode="json", by_alias=True),
+        "window": window.model_dump(mode="json"),
+        "observed": model.observed,
+        "in_sample": window.in_sample,
+        "simulated": daily.get("simulated", False),
+        "seed": seed,
+        "warnings": warnings,
+    }
+
+
 @contextmanager
-def _fitting(names: tuple[str, str, str]) -> Iterator[Callable[[int, int], None]]:
-    """Show progress, and say where in the config an error belongs."""
+def fitting(
+    results: Layout, section: str, names: tuple[str, str, str], model: ModelSettings
+) -> Iterator[Callable[[int, int], None]]:
+    """Turn the cache on, show progress, and say where in the config an error belongs."""
     # Quick jobs stay silent, and a cluster's log gets a line now and then, not a stream.
     pause = 0.5 if sys.stderr.isatty() else 20
-    with tqdm(desc="/".join(names), unit="fit", delay=5, mininterval=pause, miniters=1) as bar:
+    bar = tqdm(desc="/".join(names), unit="fit", delay=5, mininterval=pause, miniters=1)
 
-        def progress(done: int, total: int) -> None:
-            if 100 * done // total > 100 * bar.n // total:
-                log.info("%d of %d fits done.", done, total)
-            bar.total = total
-            bar.update(done - bar.n)
+    def progress(done: int, total: int) -> None:
+        if 100 * done // total > 100 * bar.n // total:
+            log.info("%d of %d fits done.", done, total)
+        bar.total = total
+        bar.update(done - bar.n)
 
-        try:
+    try:
+        with bar, cache.kept_in(results.cache):
             yield progress
-        except VolflowError as error:
-            raise VolflowError(
-                "assets.{}, models.{}, windows.{}: {}".format(*names, error)
-            ) from None
+    except VolflowError as error:
+        at = "{}.{}, models.{}, windows.{}".format(section, *names)
+        raise VolflowError(f"{at}: {error}") from None
+    if model.kind == "python":
+        from volflow.models.own.python import imported_files
+
+        receipts.reading(*imported_files())

@@ -1,9 +1,13 @@
 """Write the page that links to every study, with each one's answer."""
 
+import polars as pl
+
+from volflow import receipts
 from volflow.layout import Layout
 from volflow.report.cautions import sample_cautions, study_cautions
 from volflow.report.html import write_html
 from volflow.report.study import StudyResults
+from volflow.report.universe import some, universes_of
 from volflow.report.verdict import verdict
 
 _MOST_VERDICTS = 3
@@ -11,15 +15,30 @@ _MOST_VERDICTS = 3
 
 def run(results: Layout, titles: dict[str, str]) -> None:
     studies = [_entry(StudyResults(results, name), title) for name, title in titles.items()]
-    write_html("index.html", results.index, title="volflow results", studies=studies)
+    left_out: list[str] = []
+    if results.problems.exists():
+        receipts.reading(results.problems, results.latest)
+        problems = pl.read_csv(results.problems.read_bytes(), infer_schema=False)
+        left_out = [f"{a} ({u})" for u, a in dict.fromkeys(problems["universe", "asset"].rows())]
+    values = {"studies": studies, "left_out": some(left_out, 20)}
+    write_html("index.html", results.index, title="volflow results", **values)
 
 
 def _entry(study: StudyResults, title: str) -> dict[str, object]:
-    shown = study.comparisons[:_MOST_VERDICTS]
+    receipts.reading(*sorted(study.results.study(study.name, "").glob("*.csv")))
+    universes = universes_of(study)
+    pooled = [each for universe in universes for each in universe.comparisons]
+    shown = [
+        (each.label, each.verdict(), list(each.cautions())) for each in pooled[:_MOST_VERDICTS]
+    ]
+    shown += [
+        (each.label, verdict(study, each), list(sample_cautions(each)))
+        for each in study.comparisons[: _MOST_VERDICTS - len(shown)]
+    ]
     return {
         "name": study.name,
         "title": title,
-        "cautions": list(study_cautions(study)),
-        "comparisons": [(h.label, verdict(study, h), list(sample_cautions(h))) for h in shown],
-        "more": len(study.comparisons) - len(shown),
+        "cautions": [*study_cautions(study), *(t for each in universes for t in each.cautions())],
+        "comparisons": shown,
+        "more": len(pooled) + len(study.comparisons) - len(shown),
     }

@@ -1,5 +1,6 @@
 """Parse one source of an asset into tidy parts, and write the manifest that lists them."""
 
+from volflow import receipts
 from volflow.config.sources import Kind, Source
 from volflow.ingest.store.parts import ingest
 from volflow.layout import Layout
@@ -13,8 +14,8 @@ def run(
     source: Source,
     zone: str | None,
     code: str,
-    state: str = "",
 ) -> None:
-    """`state` is unused here: it is in the job's text so that the job reruns when it changes."""
+    receipts.reading(*source.files())
     data = ingest(kind, source, zone, results.work(asset, f"{key}.parts"), code)
     data.save(results.work(asset, f"{key}.json"))
+    receipts.wrote(*(part.path for part in data.parts))

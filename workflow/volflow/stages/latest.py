@@ -1,32 +1,119 @@
-"""Gather each model's forecast from the last day of data."""
+"""Gather each model's forecast from the last day of data, what was left out, and the warnings."""
 
+import logging
+from collections.abc import Iterator, Mapping
 from itertools import product
+from typing import Any
 
 import polars as pl
 
 from volflow import storage
+from volflow.config.sources import VARIANCES, measure_of
 from volflow.layout import Layout
+from volflow.stages.facts import LONG_WEEKEND, facts_of
+
+log = logging.getLogger("volflow")
+
+Members = Mapping[str, Mapping[str, Any]]  # each one's notes
+Row = tuple[str, str, str | None, str]
+
+_VARIANCES = (
+    *VARIANCES,
+    "squared_return",
+    "rolling_variance",
+    "parkinson",
+    "garman_klass",
+    "rogers_satchell",
+)
+_COLUMNS = (
+    *("asset", "model", "window", "target", "origin", "horizon", "forecast", "status"),
+    *("in_sample", "simulated", "universe", "cumulative", "volatility", "days_behind"),
+    "days_per_year",
+)
 
 
-def run(results: Layout, groups: list[tuple[list[str], list[str], list[str]]]) -> None:
-    runs = dict.fromkeys(names for group in groups for names in product(*group))
-    storage.write_csv(pl.concat(_latest(results, *names) for names in runs), results.latest)
+def run(
+    results: Layout,
+    entries: list[str],
+    groups: list[tuple[list[str], list[str], list[str]]],
+    scored_on: dict[str, dict[str, str]],
+) -> None:
+    """`scored_on` has the universes, each with the columns that its studies read, and who asks."""
+    members: dict[str, Members] = {}
+    problems: list[Row] = []
+    warnings: list[Row] = []
+    for entry in entries:
+        notes = storage.read_notes(results.daily(entry))
+        members[entry] = notes["members"] if entry in scored_on else _lone(results, entry, notes)
+        problems += [(entry, name, None, why) for name, why in notes.get("problems", {}).items()]
+        problems += _unscorable(entry, members[entry], scored_on.get(entry, {}))
+        warnings += [
+            (entry, n, None, t) for n, own in members[entry].items() for t in own["warnings"]
+        ]
+        warnings += [(entry, name, None, text) for name, text in notes.get("stopped", {}).items()]
+
+    tables = [pl.DataFrame(schema=dict.fromkeys(_COLUMNS, pl.Null))]
+    for entry, model, window in dict.fromkeys(run for group in groups for run in product(*group)):
+        path = results.forecasts(entry, model, window)
+        notes = storage.read_notes(path)
+        warned = notes["warnings"] if entry in scored_on else {entry: notes["warnings"]}
+        at = f"windows.{window}: "
+        problems += [(entry, n, model, at + why) for n, why in notes.get("problems", {}).items()]
+        warnings += [(entry, n, model, at + text) for n, own in warned.items() for text in own]
+        ahead = pl.scan_parquet(path, glob=False)
+        if notes["window"]["end"]:  # one that ends before the data has no forecast of the future
+            ahead = ahead.filter(pl.col("date").is_null())
+        if entry not in scored_on:
+            ahead = ahead.with_columns(asset=pl.lit(entry))
+        labels = {"model": model, "window": window, "target": notes["model"]["target"]}
+        labels |= {"simulated": notes["simulated"], "universe": entry}
+        rows = _latest(ahead, members[entry], measure_of(notes["observed"]) in _VARIANCES)
+        tables.append(
+            rows.with_columns(**{k: pl.lit(v) for k, v in labels.items()}).select(_COLUMNS)
+        )
+
+    for rows_, last, path in (
+        (problems, "reason", results.problems),
+        (warnings, "warning", results.warnings),
+    ):
+        schema = dict.fromkeys(("universe", "asset", "model", last), pl.String)
+        storage.write_csv(pl.DataFrame(rows_, schema, orient="row"), path)
+    storage.write_csv(pl.concat(tables, how="vertical_relaxed"), results.latest)
+    if count := len({row[:2] for row in problems}):
+        log.warning("volflow: warning: members left out: %d. See %s", count, results.problems)
 
 
-def _latest(results: Layout, asset: str, model: str, window: str) -> pl.DataFrame:
-    """A window that ends before the data does has no such forecast, and gives no row."""
-    path = results.forecasts(asset, model, window)
-    notes = storage.read_notes(path)
-    ahead = storage.read_parquet(path).filter(pl.col("date").is_null())
-    return ahead.filter(pl.col("origin") == pl.col("origin").max()).select(
-        pl.lit(asset).alias("asset"),
-        pl.lit(model).alias("model"),
-        pl.lit(window).alias("window"),
-        pl.lit(notes["model"]["target"]).alias("target"),
-        "origin",
-        "horizon",
-        "forecast",
-        "status",
-        "in_sample",
-        pl.lit(notes["simulated"]).alias("simulated"),
+def _lone(results: Layout, asset: str, notes: Mapping[str, Any]) -> Members:
+    dates = pl.read_parquet(results.daily(asset), columns=["date"], glob=False)
+    return {asset: {**notes, **facts_of(dates, notes["settings"].get("days_per_year"))}}
+
+
+def _unscorable(entry: str, members: Members, wanted: Mapping[str, str]) -> Iterator[Row]:
+    for (name, notes), (column, user) in product(members.items(), wanted.items()):
+        if column not in notes["columns"]:
+            reason = f"{user} needs the daily column '{column}', of which this member has no value."
+            yield entry, name, None, reason
+
+
+def _latest(ahead: pl.LazyFrame, members: Members, variance: bool) -> pl.DataFrame:
+    facts = pl.LazyFrame(
+        [(name, notes["last_day"], notes["days_per_year"]) for name, notes in members.items()],
+        {"asset": pl.String, "last_day": pl.String, "days_per_year": pl.Float64},
+        orient="row",
+    ).with_columns(pl.col("last_day").str.to_date("%Y-%m-%d"))
+    origin, daily = pl.col("origin"), pl.col("cumulative") / pl.col("horizon")
+    behind = (pl.col("newest") - origin).dt.total_days()
+    stale = (origin < pl.col("last_day")) | (behind > LONG_WEEKEND)
+    last = ahead.group_by("asset").agg(origin.max()).collect(engine="streaming")
+    return (
+        ahead.join(last.lazy(), on=["asset", "origin"], how="semi", maintain_order="left")
+        .join(facts.with_columns(newest=pl.max("last_day")), on="asset", maintain_order="left")
+        .with_columns(
+            status=pl.when(stale).then(pl.lit("stale")).otherwise("status"),
+            volatility=pl.when(variance & (daily >= 0)).then(
+                (daily * pl.col("days_per_year")).sqrt()
+            ),
+            days_behind=behind,
+        )
+        .collect(engine="streaming")
     )

@@ -25,18 +25,17 @@ def build(study: StudyResults) -> Section:
         *((f"windows.{name}", window) for name, window in windows.items()),
     ]
     config = pl.DataFrame(
-        [(key, _inline(values)) for key, values in settings], ["key", "settings"], orient="row"
+        [(key, inline(values)) for key, values in settings], ["key", "settings"], orient="row"
     )
     files = [
         {"asset": study.asset_label(asset), **source}
         for asset in study.assets
         for source in study.daily_notes(asset).get("sources", ())
     ]
-    versions = ", ".join(f"{name} {_version(name)}" for name in _PACKAGES)
     return Section(
         "Provenance",
         [
-            Text(f"Seed {study.seed}. Made with {versions}."),
+            Text(made_with(study)),
             Table(
                 "settings",
                 "The settings in force, defaults included.",
@@ -55,11 +54,16 @@ def build(study: StudyResults) -> Section:
     )
 
 
+def made_with(study: StudyResults) -> str:
+    versions = ", ".join(f"{name} {_version(name)}" for name in _PACKAGES)
+    return f"Seed {study.seed}. Made with {versions}."
+
+
 def _asset(notes: dict[str, Any]) -> dict[str, Any]:
     return {**notes.get("settings", {}), **notes.get("intraday", {}).get("settings", {})}
 
 
-def _inline(values: dict[str, Any]) -> str:
+def inline(values: dict[str, Any]) -> str:
     given = {key: value for key, value in values.items() if value not in (None, [], {})}
     return ", ".join(f"{k}: {v if isinstance(v, str) else json.dumps(v)}" for k, v in given.items())
 

@@ -1,0 +1,39 @@
+"""Many instruments in one entry."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from volflow.config.assets import Asset
+from volflow.config.base import Distinct, KeyProblem
+from volflow.config.sources import Kind, Source, Text
+
+
+class Universe(Asset):
+    """Many instruments: a glob with a file or folder each, a long table or a wide one.
+
+    It takes an asset's keys, which hold for every member. All members share its `series`.
+    """
+
+    members: Distinct[Text] | None = Field(default=None, min_length=1)
+    """The members to keep, by name. By default all."""
+    exclude: Distinct[Text] = ()
+    """The members to pass over."""
+    on_problem: Literal["skip", "stop"] = "skip"
+    """Whether a bad or short member is left out and listed in `problems.csv`, or stops the run."""
+
+    def own_sources(self) -> dict[str, tuple[Kind, Source]]:
+        """The sources that hold the members' own data: all but the side series."""
+        return {key: each for key, each in self.sources().items() if each[0] != "series"}
+
+    @model_validator(mode="after")
+    def _check_universe(self) -> Self:
+        if self.splits:
+            raise KeyProblem(
+                "splits",
+                "it would split every member. Use adjusted prices, or `exclude` the member and "
+                "list it under `assets`.",
+            )
+        if self.members and not set(self.members) - set(self.exclude):
+            raise KeyProblem("exclude", "it leaves none of `members`. Remove one of the two.")
+        return self

@@ -1,0 +1,174 @@
+"""A study's stored results for a universe, its answer in words, and what limits that."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from volflow import storage
+from volflow.report.inputs import different_inputs
+from volflow.report.study import StudyResults
+from volflow.report.verdict import p_in_words
+
+_LEVEL = 0.05
+_TEXT = ("universe", "asset", "window", "model", "loss", "reason")
+_FLAWS = {"failed": "Failed", "not_converged": "Unconverged", "filtered": "Filtered"}
+
+
+class UniverseResults:
+    def __init__(self, study: StudyResults, name: str, about: Mapping[str, Any]) -> None:
+        self.study, self.name = study, name
+        self.left_out: list[list[str]] = about["left_out"]
+        """The member, window, model and reason of each comparison that was not made."""
+        self.comparisons = [Pooled(self, facts) for facts in about["comparisons"]]
+        self.windows = list(dict.fromkeys(each.facts["window"] for each in self.comparisons))
+
+    @cached_property
+    def daily_notes(self) -> dict[str, Any]:
+        return storage.read_notes(self.study.results.daily(self.name))
+
+    def table(self, name: str) -> pl.LazyFrame:
+        """This universe's rows of one of the study's CSV files."""
+        path = self.study.results.study(self.study.name, f"{name}.csv")
+        rows = pl.scan_csv(path, infer_schema=False, glob=False).filter(universe=self.name)
+        flags = "in_sample", "simulated", "included", "leveraged"
+        return rows.with_columns(
+            pl.selectors.by_name(flags, require_all=False) == "true",
+            pl.exclude(*_TEXT, *flags).cast(pl.Float64),
+            pl.selectors.by_name("asset", require_all=False).str.replace(r"^'([=+\-@\t\r])", "$1"),
+        )
+
+    def cautions(self) -> Iterator[str]:
+        members = self.daily_notes["members"]
+        if self.daily_notes["simulated"]:
+            yield f"Simulated data: {self.name} is not a real market."
+        if absent := sorted({*self.daily_notes["problems"], *(row[0] for row in self.left_out)}):
+            yield f"Left out of {self.name}: {some(absent)}."
+        if stopped := self.daily_notes["stopped"]:
+            yield (
+                f"Stopped feeds in {self.name}: {some(list(stopped))}. They are scored on the "
+                "days that they have, and their last forecasts are marked stale."
+            )
+        if warned := [name for name, notes in members.items() if notes["warnings"]]:
+            yield f"The data of {some(warned)} drew warnings, which are in warnings.csv."
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The comparisons of a universe's members in one window, at one horizon."""
+
+    universe: UniverseResults
+    facts: Mapping[str, Any]
+
+    @property
+    def loss(self) -> str:
+        return "mse" if self.facts["signed"] else "qlike"
+
+    @property
+    def slug(self) -> str:
+        return f"{self.universe.name}+{self.facts['window']}+h{self.facts['horizon']}"
+
+    @property
+    def label(self) -> str:
+        facts, horizon = self.facts, self.facts["horizon"]
+        return (
+            f"{self.universe.name}{' (simulated)' * facts['simulated']}, {facts['window']}"
+            f"{' (in-sample)' * facts['in_sample']}, {horizon} day{'s' * (horizon > 1)} ahead"
+        )
+
+    def rows(self, table: str) -> pl.LazyFrame:
+        keys = {key: self.facts[key] for key in ("window", "horizon")}
+        return self.universe.table(table).filter(**keys)
+
+    @cached_property
+    def standings(self) -> pl.DataFrame:
+        """One row per model, by pooled loss, best first."""
+        table = self.rows("across").filter(loss=self.loss).collect()
+        counts = pl.col("members", "wins", "in_set", "pooled_members").cast(pl.Int64)
+        return table.with_columns(counts).sort(
+            "pooled_ratio", "mean_ratio", nulls_last=True, maintain_order=True
+        )
+
+    def verdict(self) -> str:
+        study, members = self.universe.study, self.universe.daily_notes["members"]
+        paths = (
+            study.results.forecasts(self.universe.name, m, self.facts["window"])
+            for m in study.models
+        )
+        settings = {
+            m: storage.read_notes(p)["model"] for m, p in zip(study.models, paths, strict=True)
+        }
+        columns = {column for notes in members.values() for column in notes["columns"]}
+        inputs = different_inputs(settings, columns, self.standings["model"].to_list())
+        return f"{self._winner()} {inputs}".strip()
+
+    def _winner(self) -> str:
+        study, table, count = self.universe.study, self.standings, self.facts["members"]
+        if not count:
+            return "No member has a day with an outcome and a forecast from every model."
+        best, benchmark = table.row(0, named=True), study.scoring.benchmark
+        span = f"{count:,} member{'s' * (count > 1)}, scored against {study.outcome}"
+        if len(table) == 1:
+            return f"{best['model']} is the only model: {span}."
+        if best["pooled_ratio"] is None:
+            return f"No member has a {self.loss.upper()} for every model, so none can be ranked."
+        text = (
+            f"{best['model']} has the lowest average {self.loss.upper()} over {span}, and is the "
+            f"best on {best['wins']:,} of them."
+        )
+        if best["model"] == benchmark:
+            return f"{text} It is the benchmark. {_rivals(table)}"
+        text += f" Its average is {1 - best['pooled_ratio']:.1%} below the benchmark, {benchmark}"
+        if best["p_value"] is None:
+            return f"{text}. Whether that is luck cannot be told: {best['reason']}."
+        # The best of several rivals passes a single test too easily.
+        p_value, tried = best["p_value"], len(table) - 1
+        word = ("not significant", "borderline", "significant")[
+            (p_value < _LEVEL) + (p_value * tried < _LEVEL)
+        ]
+        return (
+            f"{text}: {word} at the {_LEVEL:.0%} level, allowing for members that move together"
+            f"{f' and for {tried} rivals' * (tried > 1)} (alone, {p_in_words(p_value)}). "
+            f"{_rivals(table) * (tried > 1)}"
+        ).strip()
+
+    def cautions(self) -> Iterator[str]:
+        facts = self.facts
+        if facts["in_sample"]:
+            yield "In-sample: the fits saw the days that they forecast, so this tests no skill."
+        for status, words in _FLAWS.items():
+            if counts := facts["flaws"].get(status):
+                listed = ", ".join(f"{count:,} of {model}" for model, count in counts.items())
+                yield f"{words} forecasts: {listed}."
+        table = self.standings
+        if len(table) and (missing := facts["members"] - table["pooled_members"][0]):
+            models = table.filter(pl.col("members") < facts["members"])["model"].to_list()
+            yield (
+                f"The average leaves out {missing:,} of the members, on which {self.loss.upper()} "
+                f"is undefined for {some(models) or 'a model'}. That flatters such a model."
+            )
+        if facts["rescaled"]:
+            yield (
+                f"Rescaled to the hours of {self.universe.study.scoring.proxy}, by the ratio of "
+                f"means in each training window: {', '.join(facts['rescaled'])}."
+            )
+
+
+def _rivals(table: pl.DataFrame) -> str:
+    best, rest = table["model"][0], table[1:]
+    beaten = pl.col("p_value_against_best") * len(rest) < _LEVEL
+    if close := rest.filter(~beaten.fill_null(False))["model"].to_list():
+        return f"{some(close)} cannot be told from {best}."
+    return "Every other model is significantly worse."
+
+
+def some(names: list[str], most: int = 6) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def universes_of(study: StudyResults) -> list[UniverseResults]:
+    about = storage.read_notes(study.results.study(study.name, "scored.parquet"))
+    return [UniverseResults(study, *each) for each in about.get("universes", {}).items()]

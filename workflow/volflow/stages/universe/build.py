@@ -1,0 +1,86 @@
+"""Make the daily table of each member of one block."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from volflow import bundles, receipts
+from volflow.blocks import Block
+from volflow.config.universes import Universe
+from volflow.errors import VolflowError, suggest
+from volflow.ingest.store.manifest import Ingested
+from volflow.ingest.store.members import Catalogue, Members
+from volflow.layout import Layout
+from volflow.measures.daily_table import Noted, assemble
+from volflow.stages.facts import facts_of
+from volflow.stages.manifests import ingested
+
+_FEW = 20
+
+
+def run(
+    results: Layout, universe: str, block: Block, settings: Universe, parsed: dict[str, list[Block]]
+) -> None:
+    """`parsed` lists for each source the blocks that have parsed some of its files."""
+    sources = {}
+    for key, (kind, source) in settings.own_sources().items():
+        paths = [results.block(universe, each, f"{key}.json") for each in parsed[key]]
+        receipts.reading(*paths)
+        sources[key] = Members(kind, source, [Catalogue.load(path) for path in paths])
+    series = ingested(results, universe, (f"series.{name}" for name in settings.series))
+    shared = [each.model_dump_json() for each in series.values()]
+    having = {key: set(members.names) for key, members in sources.items()}
+    found = set().union(*having.values())
+
+    with bundles.writing(results.block(universe, block, "daily.zip")) as bundle:
+        for name in sorted(set(settings.members or found) - set(settings.exclude)):
+            if not block.holds(name):
+                continue
+            own = {key: members for key, members in sources.items() if name in having[key]}
+            if not own:
+                hint = (
+                    suggest(name, found) if len(found) <= _FEW else "`volflow inspect` lists them."
+                )
+                bundle.leave_out(name, f"it is under `members`, but not in the data. {hint}")
+                continue
+            files = [
+                {"source": key, **file} for key, each in own.items() for file in each.files(name)
+            ]
+            key = bundle.key(shared, {key: each.digest(name) for key, each in own.items()})
+            if not bundle.copy(name, key):
+                try:
+                    bundle.add(name, *_daily(settings, name, own, series), key)
+                except VolflowError as error:
+                    bundle.leave_out(name, error)
+            bundle.remark(name, sources=files)
+
+
+def _daily(
+    settings: Universe, name: str, own: Mapping[str, Members], series: Mapping[str, Ingested]
+) -> tuple[dict[str, pl.DataFrame], bundles.Notes]:
+    inputs = {key: members.data(name) for key, members in own.items()}
+    daily = assemble(settings.daily_rules(), inputs | dict(series), _measured(settings, inputs))
+    warnings = daily.notes["warnings"] + [
+        f"No file of `{key}` holds this member, so it lacks the columns that come from there."
+        for key in settings.own_sources()
+        if key not in own
+    ]
+    notes = {"warnings": warnings, "open_to_close": daily.notes["open_to_close"]}
+    notes |= facts_of(daily.table, settings.days_per_year)
+    return {"daily": daily.table, "quality": daily.quality}, notes | {
+        "simulated": settings.simulated
+    }
+
+
+def _measured(settings: Universe, inputs: Mapping[str, Ingested]) -> list[Noted]:
+    measured: list[Noted] = []
+    if ticks := {kind: inputs[kind] for kind in sorted(settings.intraday_kinds() & set(inputs))}:
+        from volflow.measures.intraday.liquidity import liquidity_table
+        from volflow.measures.intraday.realised import realised_table
+
+        measured += [realised_table(ticks, settings), liquidity_table(ticks, settings)]
+    if "options" in inputs:
+        from volflow.measures.implied import implied_volatility  # it imports scipy
+
+        measured.append(implied_volatility(inputs["options"]))
+    return measured

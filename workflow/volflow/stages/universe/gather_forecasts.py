@@ -1,0 +1,18 @@
+"""Put the members' forecasts into one file, and their fits into another."""
+
+from volflow import storage
+from volflow.blocks import Block
+from volflow.bundles import Bundles
+from volflow.layout import Layout
+from volflow.stages.universe.gather_daily import check_left_out
+
+
+def run(results: Layout, names: tuple[str, str, str], blocks: list[Block], stop: bool) -> None:
+    universe, model, window = names
+    members = Bundles(results.block_forecasts(universe, block, model, window) for block in blocks)
+    at = f"universes.{universe}, models.{model}, windows.{window}"
+    check_left_out(at, members.problems, len(members.names), stop)
+    warned = {name: found for name in members.names if (found := members.notes(name)["warnings"])}
+    notes = members.notes(members.names[0]) | {"warnings": warned, "problems": members.problems}
+    storage.write_parts(members.parts("fits"), results.fits(*names), notes)
+    storage.write_parts(members.parts("forecasts"), results.forecasts(*names), notes)
