@@ -127,9 +127,7 @@ def daily(folder):
     cold = run(folder, LATEST)
     add_day()
     again = run(folder, LATEST)
-    print(
-        f"{MEMBERS} members, refitted daily: {cold.seconds:.0f} s; a day later: {again.seconds:.1f} s"
-    )
+    print(f"refitted daily: {cold.seconds:.0f} s; one day later: {again.seconds:.1f} s")
     return [verdict("a new day over the first run", again.seconds / cold.seconds, at_most=0.05)]
 
 

@@ -100,7 +100,7 @@ class Panel:
             means, series = np.array(pool.means), pool.series()
             with np.errstate(all="ignore"):
                 ratios = means / means[:, [base]]
-                pooled = series.sum(0) / series[:, base].sum() if pool.pooled else None
+                pooled = series.sum(0) / series.sum(0)[base] if pool.pooled else None
             lowest = np.where(np.isnan(means), np.inf, means).min(axis=1)
             for at, model in enumerate(self.models):
                 own = ratios[np.isfinite(ratios[:, at]), at]

@@ -8,11 +8,12 @@ from typing import Any
 import polars as pl
 
 from volflow import storage
-from volflow.report.inputs import different_inputs
+from volflow.report.inputs import different_inputs, in_words
 from volflow.report.study import StudyResults
 from volflow.report.verdict import p_in_words
 
 _LEVEL = 0.05
+_HEAVY = 0.2  # of a model's pooled loss, for one member
 _TEXT = ("universe", "asset", "window", "model", "loss", "reason")
 _FLAWS = {"failed": "Failed", "not_converged": "Unconverged", "filtered": "Filtered"}
 
@@ -51,6 +52,7 @@ class UniverseResults:
                 f"Stopped feeds in {self.name}: {some(list(stopped))}. They are scored on the "
                 "days that they have, and their last forecasts are marked stale."
             )
+        yield from (f"{self.name}: {text}" for text in self.daily_notes["shared_warnings"])
         if warned := [name for name, notes in members.items() if notes["warnings"]]:
             yield f"The data of {some(warned)} drew warnings, which are in warnings.csv."
 
@@ -91,6 +93,10 @@ class Pooled:
             "pooled_ratio", "mean_ratio", nulls_last=True, maintain_order=True
         )
 
+    @cached_property
+    def member_losses(self) -> pl.DataFrame:
+        return self.rows("losses").filter(loss=self.loss).drop_nulls("value").collect()
+
     def verdict(self) -> str:
         study, members = self.universe.study, self.universe.daily_notes["members"]
         paths = (
@@ -118,9 +124,12 @@ class Pooled:
             f"{best['model']} has the lowest average {self.loss.upper()} over {span}, and is the "
             f"best on {best['wins']:,} of them."
         )
+        most = table.row(table["wins"].arg_max() or 0, named=True)
+        if most["wins"] > best["wins"]:
+            text = f"{text[:-1]}, though {most['model']} is the best on {most['wins']:,}."
         if best["model"] == benchmark:
-            return f"{text} It is the benchmark. {_rivals(table)}"
-        text += f" Its average is {1 - best['pooled_ratio']:.1%} below the benchmark, {benchmark}"
+            return f"{text} {best['model']} is the benchmark. {_rivals(table)}"
+        text += f" The average of {best['model']} is {1 - best['pooled_ratio']:.1%} below the benchmark, {benchmark}"
         if best["p_value"] is None:
             return f"{text}. Whether that is luck cannot be told: {best['reason']}."
         # The best of several rivals passes a single test too easily.
@@ -149,6 +158,15 @@ class Pooled:
                 f"The average leaves out {missing:,} of the members, on which {self.loss.upper()} "
                 f"is undefined for {some(models) or 'a model'}. That flatters such a model."
             )
+        if self.loss == "qlike" and len(own := self.member_losses):
+            weight = pl.col("value") * pl.col("n")
+            top = own.with_columns(share=weight / weight.sum().over("model")).sort("share")[-1]
+            if (share := top["share"][0]) > max(_HEAVY, 3 / facts["members"]):
+                yield (
+                    f"One member, {top['asset'][0]}, holds {share:.0%} of the whole loss of "
+                    f"{top['model'][0]}, and so sways the average. The median ratio and the wins "
+                    "show the typical member."
+                )
         if facts["rescaled"]:
             yield (
                 f"Rescaled to the hours of {self.universe.study.scoring.proxy}, by the ratio of "
@@ -165,8 +183,9 @@ def _rivals(table: pl.DataFrame) -> str:
 
 
 def some(names: list[str], most: int = 6) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    return in_words(
+        [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names or [""]
+    )
 
 
 def universes_of(study: StudyResults) -> list[UniverseResults]:

@@ -119,7 +119,8 @@ def main() -> int:
     except Exception:
         log.exception("volflow: this is a bug, not a fault in your input.")
     else:
-        log.info("Done in %.2f s.", time.perf_counter() - started)
+        seconds = time.perf_counter() - started, time.process_time()
+        log.info("Done in %.2f s, with %.2f s of processor time.", *seconds)
         return 0
     return 1
 

@@ -15,7 +15,7 @@ from volflow.stages.facts import LONG_WEEKEND, facts_of
 log = logging.getLogger("volflow")
 
 Members = Mapping[str, Mapping[str, Any]]  # each one's notes
-Row = tuple[str, str, str | None, str]
+Row = tuple[str, str | None, str | None, str]
 
 _VARIANCES = (
     *VARIANCES,
@@ -46,6 +46,7 @@ def run(
         notes = storage.read_notes(results.daily(entry))
         members[entry] = notes["members"] if entry in scored_on else _lone(results, entry, notes)
         problems += [(entry, name, None, why) for name, why in notes.get("problems", {}).items()]
+        warnings += [(entry, None, None, text) for text in notes.get("shared_warnings", ())]
         problems += _unscorable(entry, members[entry], scored_on.get(entry, {}))
         warnings += [
             (entry, n, None, t) for n, own in members[entry].items() for t in own["warnings"]

@@ -55,8 +55,9 @@ def _standings(pooled: Pooled) -> Table:
 def _details(pooled: Pooled) -> Iterator[Block]:
     study, loss = pooled.universe.study, pooled.loss.upper()
     benchmark = str(study.scoring.benchmark)
-    ratios = pooled.rows("losses").filter(loss=pooled.loss).collect()
-    ratios = ratios.select("asset", "model", "n", ratio=1 + pl.col("change")).drop_nulls()
+    ratios = pooled.member_losses.select(
+        "asset", "model", "n", ratio=1 + pl.col("change")
+    ).drop_nulls()
     rivals = [model for model in pooled.standings["model"] if model != benchmark]
     if rivals and len(ratios):
         yield Plot(

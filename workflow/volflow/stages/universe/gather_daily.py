@@ -18,7 +18,13 @@ def run(results: Layout, universe: str, blocks: list[Block], settings: Universe)
     stop = settings.on_problem == "stop"
     check_left_out(f"universes.{universe}", members.problems, len(members.names), stop)
     facts = {name: members.notes(name) for name in members.names}
+    # What holds for every member, such as how their one file was read, is said once.
+    warnings = [own["warnings"] for own in facts.values()]
+    shared = [text for text in warnings[0] if len(facts) > 1 and all(text in w for w in warnings)]
+    for own in facts.values():
+        own["warnings"] = [text for text in own["warnings"] if text not in shared]
     notes = {
+        "shared_warnings": shared,
         "simulated": settings.simulated,
         "settings": settings.model_dump(mode="json", exclude_defaults=True),
         "members": facts,
