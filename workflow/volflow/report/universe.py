@@ -129,7 +129,8 @@ class Pooled:
             text = f"{text[:-1]}, though {most['model']} is the best on {most['wins']:,}."
         if best["model"] == benchmark:
             return f"{text} {best['model']} is the benchmark. {_rivals(table)}"
-        text += f" The average of {best['model']} is {1 - best['pooled_ratio']:.1%} below the benchmark, {benchmark}"
+        gain = 1 - best["pooled_ratio"]
+        text += f" The average of {best['model']} is {gain:.1%} below the benchmark, {benchmark}"
         if best["p_value"] is None:
             return f"{text}. Whether that is luck cannot be told: {best['reason']}."
         # The best of several rivals passes a single test too easily.
