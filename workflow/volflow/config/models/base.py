@@ -97,6 +97,10 @@ class ModelSettings(Section):
         """Fill in whatever depends on the asset's name."""
         return self
 
+    def for_columns(self, columns: Collection[str]) -> Self:
+        """Fill in whatever depends on the names of the asset's daily columns."""
+        return self
+
     def resolved(self, models: Mapping[str, "ModelSettings"]) -> Self:
         """Fill in, and check, whatever depends on the config's other models."""
         return self
