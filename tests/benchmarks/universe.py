@@ -4,6 +4,7 @@ The files are stretches of the real daily bars in VOLFLOW_REFERENCE_DATA's panel
 on common dates. Name parts to run only those: first, daily, large, small.
 """
 
+import compileall
 import io
 import json
 import os
@@ -157,6 +158,8 @@ def small(folder):
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "release", filter="data")
     config, roots = example("README.md", "yaml"), (folder / "release", ROOT)
+    for root in roots:  # as installing does
+        compileall.compile_dir(root / "workflow", quiet=1)
     times = np.empty((3, 2, 2))
     for turn, side in np.ndindex(3, 2):
         (own := folder / f"{turn}-{side}").mkdir()

@@ -1,6 +1,6 @@
 """The tables of a block's members in one file, read and written a member at a time.
 
-A bundle is a zip of Arrow files with an index. Each member keeps its own columns, and one that has
+A bundle is a zip of Arrow streams with an index. Each member keeps its own columns, and one that has
 not changed is copied from the last run's bundle without being made again.
 """
 
@@ -61,7 +61,7 @@ class Bundles:
         return self._entry(name).digest
 
     def table(self, name: str, table: str) -> pl.DataFrame:
-        return pl.read_ipc(self._content(name, table))
+        return pl.read_ipc_stream(self._content(name, table))
 
     def tables(self, table: str) -> Iterator[pl.DataFrame]:
         """Yield the table of every member that has one, by name."""
@@ -102,7 +102,7 @@ class Writer:
     def add(
         self, name: str, tables: Mapping[str, pl.DataFrame], notes: Notes, key: str = ""
     ) -> None:
-        contents = {table: rows.write_ipc(None).getvalue() for table, rows in tables.items()}
+        contents = {table: rows.write_ipc_stream(None).getvalue() for table, rows in tables.items()}
         digest = _digest(notes, *(hashlib.sha256(each).hexdigest() for each in contents.values()))
         columns = {table: [f"{c.name} {c.dtype}" for c in rows] for table, rows in tables.items()}
         self._store(name, _Entry(key, digest, notes, columns, 0), contents)

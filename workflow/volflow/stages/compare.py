@@ -15,7 +15,7 @@ from volflow.errors import VolflowError
 from volflow.evaluate.across import Panel
 from volflow.layout import Layout
 from volflow.stages.scoring import Run, score
-from volflow.stages.universe.gather_daily import check_left_out
+from volflow.stages.universe.left_out import check_left_out
 
 _TABLES = ("losses", "losses_by_year", "tests", "mcs", "regressions", "risk")
 _NONE_SCORED = {"asset": pl.String, "window": pl.String, "horizon": pl.Int32, "universe": pl.String}

@@ -2,15 +2,14 @@
 
 import re
 import shutil
-from collections.abc import Mapping
 
 from volflow import storage
 from volflow.blocks import Block
 from volflow.bundles import Bundles
 from volflow.config.universes import Universe
-from volflow.errors import VolflowError
 from volflow.layout import Layout
 from volflow.stages.facts import stopped_feeds
+from volflow.stages.universe.left_out import check_left_out
 
 
 def run(results: Layout, universe: str, blocks: list[Block], settings: Universe) -> None:
@@ -36,16 +35,3 @@ def run(results: Layout, universe: str, blocks: list[Block], settings: Universe)
     for folder in results.block(universe, blocks[0]).parent.iterdir():
         if re.fullmatch(r"\d+of\d+", folder.name) and Block.named(folder.name) not in blocks:
             shutil.rmtree(folder, ignore_errors=True)  # from a run with another count of blocks
-
-
-def check_left_out(at: str, problems: Mapping[str, str], left: int, stop: bool) -> None:
-    if left and not (stop and problems):
-        return
-    if not problems:
-        raise VolflowError(f"{at} has no member. Check its path, `members` and `exclude`.")
-    name, reason = next(iter(problems.items()))
-    others = f" The same goes for {len(problems) - 1:,} more, for this or another reason."
-    raise VolflowError(
-        f"{at}: {'`on_problem` is stop' if left else 'no member is left'}. Member {name!r}: "
-        f"{reason}{others * (len(problems) > 1)}"
-    )

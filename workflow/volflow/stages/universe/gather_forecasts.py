@@ -4,7 +4,7 @@ from volflow import storage
 from volflow.blocks import Block
 from volflow.bundles import Bundles
 from volflow.layout import Layout
-from volflow.stages.universe.gather_daily import check_left_out
+from volflow.stages.universe.left_out import check_left_out
 
 
 def run(results: Layout, names: tuple[str, str, str], blocks: list[Block], stop: bool) -> None:
