@@ -23,6 +23,8 @@ started = time.time()
 
 wildcard_constraints:
     asset="[^/]+",
+    universe="[^/]+",
+    block=r"\d+of\d+",
     model="[^/]+",
     window="[^/]+",
     study="[^/]+",

@@ -1,7 +1,7 @@
 """The tables of a block's members in one file, read and written a member at a time.
 
-A bundle is a zip of Arrow streams with an index. Each member keeps its own columns, and one that has
-not changed is copied from the last run's bundle without being made again.
+A bundle is a zip of Arrow streams with an index. Each member keeps its own columns, and one that
+has not changed is copied from the last run's bundle without being made again.
 """
 
 import hashlib
