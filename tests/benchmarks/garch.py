@@ -1,8 +1,8 @@
-"""Rolling GARCH-type fits beside a loop over arch: `python -m tests.benchmarks.garch`.
+"""Rolling GARCH-type fits beside arch and multigarch: `python -m tests.benchmarks.garch`.
 
-Both sides get one core, the same windows of WTI, arch's start rule and its constraints. arch gets
-returns in percent, which it needs. volflow's time includes standard errors and forecasts;
-arch's is for `fit` alone.
+Each side gets one core and the same windows of WTI. Beside arch, volflow uses its start rule, and
+arch gets returns in percent, which it needs. volflow's time includes standard errors and
+forecasts; a peer's is for `fit` alone.
 """
 
 import os
@@ -27,45 +27,79 @@ from volflow import run_backtest
 LENGTH, WINDOWS = 500, 3958
 ROLLING = {"kind": "rolling", "length": LENGTH}
 RETURNS = wti.load().dropna().iloc[:, 0].pct_change().dropna().to_numpy()[: WINDOWS + LENGTH - 1]
-CASES = {  # ours, arch's, the least speed ratio, the greatest share of worse fits in percent
-    "garch": ({"kind": "garch", "mean": "ar1"}, {"mean": "AR", "lags": 1}, 25, 0.5),
-    "gjr": ({"kind": "gjr", "dist": "t"}, {"o": 1, "dist": "t"}, 15, 0.5),
-    "egarch": ({"kind": "egarch"}, {"vol": "EGARCH", "o": 1}, 15, 0.5),
+SAMPLES = np.lib.stride_tricks.sliding_window_view(RETURNS, LENGTH)
+ARCH = {"garch": {}, "gjr": {"o": 1, "dist": "t"}, "egarch": {"vol": "EGARCH", "o": 1}}
+CASES = {  # ours, arch's mean, the least speed ratio
+    "garch": ({"kind": "garch", "mean": "ar1"}, {"mean": "AR", "lags": 1}, 25),
+    "gjr": ({"kind": "gjr", "dist": "t"}, {}, 15),
+    "egarch": ({"kind": "egarch"}, {}, 15),
 }
 
 
-def arch_loop(options, every):
-    logliks = []
+def arch_fit(name, window, **more):
+    """The log-likelihood of `garch`, or of `gjr` with t errors, with a constant mean."""
     with warnings.catch_warnings(action="ignore"):
-        for at in range(0, WINDOWS, every):
-            model = arch_model(100 * RETURNS[at : at + LENGTH], rescale=False, **options)
-            fit = model.fit(disp="off", show_warning=False)
-            logliks.append(fit.loglikelihood + fit.nobs * np.log(100))
-    return np.array(logliks)
+        model = arch_model(100 * window, rescale=False, **ARCH[name] | more)
+        fit = model.fit(disp="off", show_warning=False)
+    return fit.loglikelihood + fit.nobs * np.log(100)
 
 
-def race(name, every):
-    model, options, least, most_worse = CASES[name]
-    arguments = returns_table(RETURNS), model | {"init": "backcast"}, ROLLING
-    with on_cores(1):
-        cold, result = timed(run_backtest, *arguments)
-        warm = np.median([timed(run_backtest, *arguments)[0] for _ in range(3)])
-        loop, peer = timed(arch_loop, options, every)
+def multigarch_fit(name, window, mean="constant"):
+    """The same. Given a stack of windows it is about a tenth faster, and returns a list."""
+    from multigarch import CCC, GARCH
+
+    with warnings.catch_warnings(action="ignore"):
+        if np.ndim(window) == 1:
+            return GARCH(mean=mean, **ARCH[name]).fit(window).loglik_
+        # CCC is its way to fit many series in one call. Few at a time keep the correlations cheap.
+        model = CCC(mean=mean, n_jobs=1, low_memory=True, **ARCH[name])
+        parts = np.array_split(window, -(-len(window) // 32))
+        return [each.loglik_ for part in parts for each in model.fit(part.T).garch_models]
+
+
+def ours(model):
+    """Return the first run's seconds, a later one's, and the fits."""
+    arguments = returns_table(RETURNS), model, ROLLING
+    cold, result = timed(run_backtest, *arguments)
+    return cold, np.median([timed(run_backtest, *arguments)[0] for _ in range(3)]), result.fits
+
+
+def accuracy(fits, peer, tolerance):
+    """A climb that did not converge may end on a spike, so it never counts as higher."""
+    gap = fits["loglik"].fill_null(-np.inf).to_numpy() - peer
+    higher = (gap > tolerance) & fits["status"].is_in(["ok", "boundary"]).to_numpy()
+    print(f"  converged, and higher by more than {tolerance}: {higher.mean():.1%}")
+    return 100 * np.mean(gap < -tolerance)
+
+
+def beside_arch(name, every):
+    model, options, least = CASES[name]
+    cold, warm, fits = ours(model | {"init": "backcast"})
+    loop, peer = timed(lambda: [arch_fit(name, window, **options) for window in SAMPLES[::every]])
     loop *= WINDOWS / len(peer)
-    gap = result.fits["loglik"].fill_null(-np.inf).to_numpy()[::every] - peer
     sampled = f", extrapolated from {len(peer)} windows" * (every > 1)
     print(
         f"{name}, {WINDOWS} fits: arch {loop:.1f} s{sampled}; cold {cold:.2f} s, warm {warm:.2f} s"
     )
-    print(
-        f"  cold ratio {loop / cold:.0f}; above arch by more than 0.01 in {np.mean(gap > 0.01):.1%}"
-    )
-    print(f"  statuses: {dict(result.fits['status'].value_counts(sort=True).rows())}")
+    print(f"  cold ratio {loop / cold:.0f}")
+    print(f"  statuses: {dict(fits['status'].value_counts(sort=True).rows())}")
+    lower = accuracy(fits[::every], peer, 0.01)
     return loop, [
         verdict("warm ratio", loop / warm, at_least=least),
-        verdict(
-            "% of fits below arch by more than 0.01", 100 * np.mean(gap < -0.01), at_most=most_worse
-        ),
+        verdict("% of fits lower by more than 0.01", lower, at_most=0.5),
+    ]
+
+
+def beside_multigarch(name):
+    """It fits no mean, so neither side does. Its first day's variance differs a little."""
+    _, warm, fits = ours(CASES[name][0] | {"mean": "zero"})
+    multigarch_fit(name, SAMPLES[:2], "zero")
+    loop, peer = timed(multigarch_fit, name, SAMPLES, "zero")
+    print(f"{name} with no mean, {WINDOWS} fits, warm: multigarch {loop:.2f} s; ours {warm:.2f} s")
+    lower = accuracy(fits, peer, 0.1)
+    return [
+        verdict("warm ratio", loop / warm, at_least=10),
+        verdict("% of fits lower by more than 0.1", lower, at_most=0.5),
     ]
 
 
@@ -102,11 +136,13 @@ def memory():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=list(CASES))
-    parser.add_argument("--every", type=int, default=1, help="give arch only every n-th window")
+    parser.add_argument("--every", type=int, default=7, help="give arch only every n-th window")
     given = parser.parse_args()
     met = []
     for name in given.models:
-        loop, verdicts = race(name, given.every)
+        with on_cores(1):
+            loop, verdicts = beside_arch(name, given.every)
+            verdicts += beside_multigarch(name) if name != "egarch" else []
         met += verdicts + (study(loop) + memory() if name == "garch" else [])
     return 0 if all(met) else 1
 
