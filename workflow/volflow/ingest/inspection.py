@@ -2,11 +2,10 @@
 
 import glob
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from volflow.config.sources import Kind, Source
+from volflow.config.sources import Kind
 from volflow.errors import VolflowError
 from volflow.ingest.advice import Advice
 from volflow.ingest.ambiguity import NeedsHint, SeveralInstruments
@@ -17,6 +16,7 @@ from volflow.ingest.store.manifest import Ingested
 from volflow.ingest.store.members import Members, parse_files
 from volflow.ingest.store.naming import stem
 from volflow.ingest.store.parts import ingest
+from volflow.ingest.table.formats import open_tables
 
 _OF_ALL = ("Members", "Span", "Left out")
 
@@ -27,8 +27,8 @@ def describe_file(path: Path, kind: Kind | None = None, sheet: str | None = None
     if sheet is not None:
         advice.hints["sheet"] = int(sheet) if sheet.isdigit() and len(sheet) < 3 else sheet
     files = advice.source.files()
-    kind = kind or _likeliest_kind(files, advice.source)
-    many = Advice(dict(advice.hints))
+    kind = _settle_kind(kind, files, advice)
+    many = Advice(dict(advice.hints), guessed=set(advice.guessed))
     with TemporaryDirectory() as name:
         folder = Path(name)
         members = _members(kind, many, folder) if len(files) > 1 and kind != "series" else None
@@ -70,11 +70,19 @@ def _pattern(folder: Path) -> str:
     return str(Path(glob.escape(str(folder)), *steps, f"*{'trade*' * mixed}{ending}"))
 
 
-def _likeliest_kind(files: list[Path], source: Source) -> Kind:
-    for file in files[:-1][:5]:
-        with suppress(VolflowError):
-            return guess_kind(file, source)
-    return guess_kind(files[-1], source)
+def _settle_kind(kind: Kind | None, files: list[Path], advice: Advice) -> Kind:
+    """Go by the first file that can be opened, guessing at its sheet if it has several."""
+    problems = []
+    for file in files[:6]:
+        try:
+            try:
+                next(open_tables(file, advice.source))
+            except NeedsHint as problem:
+                advice.guess(problem)
+            return kind or guess_kind(file, advice.source)
+        except VolflowError as error:
+            problems.append(error)
+    raise problems[0]
 
 
 def _ingest_guessing(kind: Kind, advice: Advice, folder: Path) -> Ingested:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -22,14 +23,24 @@ def find_vendor(table: Table, source: Source, kind: Kind | None) -> str | None:
     structure = table.structure
     header = ",".join(map(plain, structure.names))
     titles = "\n".join(map(",".join, structure.above))
-    for name, vendor in VENDORS.items():
-        if kind and kind not in vendor.kinds.replace("daily", "daily series").split():
-            continue
-        pattern, form = (vendor.header, header) if header else (vendor.shape, structure.shape)
+    for name in _by_form(header, structure.shape, kind):
+        vendor = VENDORS[name]
         named = re.search(vendor.file, table.file_name, re.I) and re.search(vendor.title, titles)
-        if pattern and named and re.fullmatch(pattern, form) and _rows_fit(table, vendor.row):
+        if named and _rows_fit(table, vendor.row):
             return name
     return None
+
+
+@lru_cache(maxsize=64)
+def _by_form(header: str, shape: str, kind: Kind | None) -> list[str]:
+    """The layouts that have this header, or with none, this shape."""
+    return [
+        name
+        for name, vendor in VENDORS.items()
+        if not kind or kind in vendor.kinds.replace("daily", "daily series").split()
+        if (pattern := vendor.header if header else vendor.shape)
+        if re.fullmatch(pattern, header or shape)
+    ]
 
 
 def conventions(table: Table, name: str | None) -> Vendor:

@@ -9,9 +9,9 @@ from volflow.config.sources import PRICES, REALISED, Kind, Source, measure_of
 from volflow.errors import VolflowError, suggest
 from volflow.ingest.ambiguity import NeedsHint, as_yaml
 from volflow.ingest.columns.blocks import are_returns, is_counter, own_dates
+from volflow.ingest.columns.detection import count_form
 from volflow.ingest.columns.layout import by_layout
 from volflow.ingest.columns.names import STAMP_ROLES, by_name, is_numeric
-from volflow.ingest.columns.stamps import count_form
 from volflow.ingest.findings import listed
 from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain
 from volflow.ingest.table.structure import Table, classify

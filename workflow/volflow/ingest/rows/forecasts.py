@@ -7,8 +7,8 @@ import polars as pl
 from volflow.config.models.own import External
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
+from volflow.ingest.columns.detection import detect_style
 from volflow.ingest.columns.roles import locate
-from volflow.ingest.columns.stamps import detect_style
 from volflow.ingest.spelling.numbers import decimal_mark, is_missing, parse_numbers
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table

@@ -17,10 +17,11 @@ from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import NeedsHint, SeveralInstruments, as_yaml
 from volflow.ingest.columns.blocks import Blocks, are_returns, find_blocks
+from volflow.ingest.columns.detection import date_in, detect_style
 from volflow.ingest.columns.layout import HELPER_ROLES, conventions, find_vendor
 from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES, is_numeric
 from volflow.ingest.columns.roles import assign_roles, locate
-from volflow.ingest.columns.stamps import OF_DAY, StampStyle, date_in, detect_style
+from volflow.ingest.columns.stamps import OF_DAY, StampStyle
 from volflow.ingest.columns.symbols import find_symbol
 from volflow.ingest.findings import listed
 from volflow.ingest.rows.reading import Reading

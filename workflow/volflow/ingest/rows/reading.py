@@ -91,7 +91,8 @@ class Reading:
 
     @cached_property
     def _sampled(self) -> pl.DataFrame:
-        return self.style.parse(self._stamp_cells(self.table.sample))
+        rows = 250 if self.kind == "daily" else self.table.sample.height
+        return self.style.parse(self._stamp_cells(self.table.sample.head(rows)))
 
     def has_offsets(self) -> bool:
         return bool(self._sampled["offset"].count())

@@ -34,7 +34,8 @@ def value_rows(reading: Reading, findings: Findings) -> Iterator[pl.DataFrame]:
             columns["suspicious"] = flags.is_in(["1", "true", "t", "yes"]).fill_null(False)
         if "expiry" in chunk:
             columns["expiry"] = chunk["expiry"]
-        yield pl.DataFrame({"local": chunk["local"], "offset": chunk["offset"], **columns})
+        named = (values.alias(name) for name, values in columns.items())
+        yield pl.DataFrame([chunk["local"], chunk["offset"], *named])
 
 
 def _numbers(reading: Reading, chunk: pl.DataFrame, role: str, findings: Findings) -> pl.Series:

@@ -37,14 +37,10 @@ def is_missing(text: pl.Expr) -> pl.Expr:
 
 def decimal_mark(prices: pl.Series, counts: pl.Series, label: str) -> str:
     """Tell the decimal mark from sample cells. `counts` are those that are likely whole numbers."""
-    cells = pl.concat([prices, counts]).drop_nulls()
-    text = "\n".join(cells.head(20).to_list())
-    if (
-        re.search(r"\.(\d\d?|\d{4,})$", text, re.M)
-        and not cells.str.contains(",", literal=True).any()
-    ):
+    text = "\n".join(filter(None, prices.head(50).to_list()))
+    if "," not in text and len(re.findall(r"(?m)\.(?:\d\d?|\d{4,})$", text)) > 10:
         return "."
-    cells = cells.str.replace_all(_DECORATION, "")
+    cells = pl.concat([prices, counts]).drop_nulls().str.replace_all(_DECORATION, "")
 
     def votes(mark: str, other: str) -> int:
         decides = (

@@ -26,7 +26,7 @@ class Part(BaseModel):
     first: dt.datetime
     last: dt.datetime
     level: float | None = None
-    """A typical price, to tell whether two parts can be of one instrument."""
+    """A typical intraday price, to tell whether two parts can be of one instrument."""
     symbol: str | None = None
     """The member that the rows belong to, where the file says so once for them all."""
     digest: int = 0

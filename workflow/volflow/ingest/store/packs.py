@@ -35,7 +35,7 @@ class Pack:
         with self.path.open("ab" if self.size else "wb") as file:
             file.write(content)
         self.size += len(content)
-        prices = next((rows[name] for name in _LEVELS if name in rows), None)
+        prices = next((rows[name] for name in _LEVELS if name in rows and "time" in rows), None)
         return Part(
             path=self.path,
             offset=self.size - len(content),
