@@ -40,8 +40,10 @@ class Choice:
         self.columns = {int(c) for columns, _ in self._filters for c in columns if c != "symbol"}
         self.columns |= set() if self._type is None else {self._type}
         # Spreadsheets write a symbol once, on the first of its rows.
-        first = table.sample[str(roles["symbol"])] if "symbol" in roles else pl.Series([None])
-        self._sparse = first[0] is not None and 2 * first.null_count() > first.len()
+        self._sparse = False
+        if "symbol" in roles:
+            first = table.sample[str(roles["symbol"])]
+            self._sparse = 2 * first.null_count() > first.len() and first[0] is not None
         self._last: str | None = None
 
     def rows(self, chunk: pl.DataFrame, findings: Findings) -> pl.DataFrame:

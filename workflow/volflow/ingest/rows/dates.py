@@ -36,16 +36,12 @@ def _are_midnights(utc: pl.Series, zone: str) -> bool:
     return bool((_seen_in(utc, zone).dt.time() == dt.time()).all())
 
 
-def check_evenings(reading: Reading, findings: Findings) -> None:
+def check_evenings(reading: Reading, stamps: pl.Series, findings: Findings) -> None:
     """Warn of stamps that look like the midnights of a zone east of Greenwich, written in UTC."""
-    source, stamps = reading.source, reading.sample_stamps()
-    if (
-        source.timezone
-        or source.shift_days
-        or stamps.cast(pl.Date).cast(stamps.dtype).equals(stamps)
-    ):
+    if reading.source.timezone or reading.source.shift_days:
         return
-    stamps = stamps.drop_nulls()
+    if stamps.cast(pl.Date).cast(stamps.dtype).equals(stamps):
+        return
     late = stamps.filter((stamps.dt.hour() >= 13) & (stamps.dt.minute() % 30 == 0))
     weekdays = set(late.dt.weekday().unique())
     evening = (late.dt.hour() >= 22).sum() > stamps.len() / 4

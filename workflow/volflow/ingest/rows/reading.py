@@ -91,8 +91,7 @@ class Reading:
 
     @cached_property
     def _sampled(self) -> pl.DataFrame:
-        rows = 250 if self.kind == "daily" else self.table.sample.height
-        return self.style.parse(self._stamp_cells(self.table.sample.head(rows)))
+        return self.style.parse(self._stamp_cells(self.table.sample))
 
     def has_offsets(self) -> bool:
         return bool(self._sampled["offset"].count())

@@ -29,9 +29,9 @@ def tidy_rows(reading: Reading, zone: str | None, findings: Findings) -> Iterato
     if reading.kind in _ALWAYS:
         yield from _intraday(reading, zone, findings)
         return
-    if reading.kind != "options":
-        check_evenings(reading, findings)
-    for rows in value_rows(reading, findings):
+    for number, rows in enumerate(value_rows(reading, findings)):
+        if number == 0 and reading.kind != "options":
+            check_evenings(reading, rows["local"], findings)
         rows = pl.DataFrame([dates(reading, rows), *rows.get_columns()[2:]])
         if reading.kind == "options":
             yield _options(rows, reading, findings)

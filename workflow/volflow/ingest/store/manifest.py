@@ -136,9 +136,12 @@ class Ingested(Manifest):
         return total
 
     def frame(self) -> pl.DataFrame:
-        """All rows: files by their first stamp, and within a file as it has them, oldest first."""
+        """All rows, oldest first if they are days, or else by file and as each has them."""
         frames = [part.read() for part in self.parts]
-        return frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal", rechunk=True)
+        rows = frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal", rechunk=True)
+        if "date" in rows and "strike" not in rows and not rows["date"].is_sorted():
+            return rows.sort("date", maintain_order=True)
+        return rows
 
     def scan(self) -> pl.LazyFrame:
         return self.frame().lazy()

@@ -117,8 +117,12 @@ class Parser:
                 )
         finally:
             parts = _finish(writes)
-        piece.parts = parts[::-1] if reading.newest_first else parts
+        piece.parts = parts[::-1] if self._backwards(reading) else parts
         piece.gaps = gaps.most_common(20)
+
+    def _backwards(self, reading: Reading) -> bool:
+        """Whether to turn the rows round. Days need not be, since their dates order them."""
+        return self.kind not in ("daily", "series") and reading.newest_first
 
     def _chunks(
         self, piece: Piece, reading: Reading
@@ -138,7 +142,7 @@ class Parser:
                 found = []
             elif "symbol" in rows:
                 rows.drop_in_place("symbol")
-            rows = rows.reverse() if reading.newest_first else rows
+            rows = rows.reverse() if self._backwards(reading) else rows
             hashed = self.many and "symbol" not in rows
             yield rows, found[0] if found else None, digest_of(rows, before) if hashed else 0
             before += rows.height
