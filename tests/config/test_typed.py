@@ -142,6 +142,10 @@ models:
 windows:
   w: {kind: full}
   w: {kind: rolling}
+studies:
+  s:
+    models: [m, x, y]
+    resamples: 0
 """
     with pytest.raises(VolflowError) as caught:
         load(text)
@@ -152,7 +156,22 @@ windows:
         ["  line 8", "models.m.kind"],
         ["  line 11", "windows.w"],
         ["  line 11", "windows.w.length"],
+        ["  line 14", "studies.s.models"],
+        ["  line 14", "studies.s.models"],
+        ["  line 15", "studies.s.resamples"],
     ]
+
+
+def test_faults_across_sections_come_at_once(default):
+    studies = "studies:\n  a: {windows: v}\n  b: {proxy: return}\n  c: {trading: {}}\n"
+    with pytest.raises(VolflowError, match=r"(?s)line 8: .*line 9: .*line 10: studies.c.trading"):
+        default(PLAIN + studies)
+
+
+def test_members_stay_as_typed(load):
+    universe = "universes: {u: {daily: a.csv, members: [000010, 1.10, 1.1, NO], exclude: 007}}"
+    (found,) = load(universe).universes.values()
+    assert (found.members, found.exclude) == (("000010", "1.10", "1.1", "NO"), ("007",))
 
 
 def test_later_faults_get_lines_too(default):

@@ -17,7 +17,7 @@ import pytest
 import xlsxwriter
 
 from volflow.errors import VolflowError
-from volflow.ingest.table import json_text, stata_sas
+from volflow.ingest.table import json_text, r, stata_sas
 from volflow.ingest.unpack import containers
 
 if sys.version_info >= (3, 14):
@@ -301,6 +301,7 @@ def test_the_size_limit_covers_every_packing(read, monkeypatch):
     ids=["Stata", "R"],
 )
 def test_a_missing_library_gives_its_install_command(read, monkeypatch, library, content):
+    monkeypatch.setattr(r, "_last", {})
     for module in (library, "rdata.parser"):
         monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(VolflowError, match=f"-m pip install {library}$"):

@@ -1,5 +1,6 @@
 """Validation errors in the config's own terms: the key's path, the fault and the remedy."""
 
+import re
 import reprlib
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from volflow.errors import VolflowError
 
 Checked = TypeVar("Checked")
 
+_BRANCH = re.compile("(constrained-)?(int|float|str|bool)")
 _PLAIN = {
     "missing": "is required. Add it.",
     "model_type": "must be a mapping of keys to values",
@@ -33,14 +35,12 @@ def validated(kind: type[Checked] | Any, given: object, source: str) -> Checked:
 
 def describe(error: ValueError) -> list[tuple[str, str]]:
     """Return the path and a sentence for each fault."""
-    faults: dict[str, str] = {}
-    for key, text in _faults(error, ""):
-        faults.setdefault(key, text)  # each branch of a union has its own complaint
+    faults = list(dict.fromkeys(_faults(error, "")))
     # A list or mapping is also reported as empty when its only entry is at fault.
     return [
         (key, text)
-        for key, text in faults.items()
-        if text != _PLAIN["too_short"] or not any(k.startswith(f"{key}.") for k in faults)
+        for key, text in faults
+        if text != _PLAIN["too_short"] or not any(k.startswith(f"{key}.") for k, _ in faults)
     ]
 
 
@@ -52,10 +52,17 @@ def _faults(error: ValueError | str, under: str) -> Iterator[tuple[str, str]]:
         for key, cause in error.found:
             yield from _faults(cause, path(key))
     elif isinstance(error, ValidationError):
+        causes: dict[str, ValueError | str] = {}
         for each in error.errors():
-            # Pydantic adds the branch of a union, such as `literal['gap']`, and `[key]`.
-            keys = (part for part in each["loc"] if "[" not in str(part))
-            yield from _faults(each.get("ctx", {}).get("error") or _sentence(each), path(*keys))
+            # Pydantic adds `[key]`, and the branch of a union, each with its own complaint.
+            parts = [str(part) for part in each["loc"] if "[" not in str(part)]
+            key = path(*(parts[:-1] if parts and _BRANCH.fullmatch(parts[-1]) else parts))
+            cause = each.get("ctx", {}).get("error")
+            if isinstance(cause, KeyProblem | KeyProblems | ValidationError):
+                yield from _faults(cause, key)
+            else:
+                causes.setdefault(key, cause or _sentence(each))
+        yield from ((key, str(cause)) for key, cause in causes.items())
     else:
         yield path(error.key) if isinstance(error, KeyProblem) else under, str(error)
 

@@ -12,10 +12,12 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic_core import to_jsonable_python
 
+from volflow.config.assets import Asset
 from volflow.config.base import Section
 from volflow.config.kinds import KINDS
 from volflow.config.models.base import ModelSettings
 from volflow.config.root import Config
+from volflow.config.universes import Universe
 from volflow.config.windows import WINDOW_KINDS, Window
 
 MARKER = "<!-- The rest is generated from the types by `make reference`. -->"
@@ -81,7 +83,7 @@ def _docstrings(section: type) -> dict[str, str]:
 def _rows(section: type[Section]) -> str:
     lines = ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in section.model_fields.items():
-        if name == "kind":
+        if name == "kind" or (section is Universe and name in Asset.model_fields):
             continue
         default = to_jsonable_python(
             None if field.is_required() else field.get_default(call_default_factory=True)

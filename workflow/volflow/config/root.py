@@ -1,22 +1,21 @@
 """The whole config, and the checks that span its sections."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, StrictInt, ValidationError, field_validator, model_validator
+from pydantic import Field, StrictInt, field_validator, model_validator
 
 from volflow.config.assets import Asset
-from volflow.config.base import KeyProblem, Name, Section
+from volflow.config.base import KeyProblem, KeyProblems, Name, Section
 from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
-from volflow.config.problems import describe
+from volflow.config.names import check_defined, check_names
 from volflow.config.studies import Study
 from volflow.config.trading import Trading
 from volflow.config.universes import Universe
 from volflow.config.windows import AnyWindow
-from volflow.errors import suggest
 
 Group = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
 """Assets, models and windows, to be run in every combination."""
@@ -99,93 +98,91 @@ class Config(Section):
     def _allow_empty(cls, given: object) -> object:
         return {} if given is None else given
 
-    @model_validator(mode="after")
-    def _resolve(self) -> Self:
-        if not self.entries:
-            raise KeyProblem("assets", "is required, unless there are `universes`. Add one.")
-        for name in self.assets.keys() & self.universes.keys():
-            raise KeyProblem(f"universes.{name}", "is also the name of an asset. Rename one.")
-        for section in ("assets", "models", "windows", "studies"):
-            _check_case(section, getattr(self, section))
-        _check_case("universes", self.entries)
-        for name, model in self.models.items():
-            for member in model.needs:
-                _check_defined(f"models.{name}.members", member, "models", self.models)
-        for name in reversed(list(self._with_needs(tuple(self.models), ()))):
-            try:
-                self.models[name] = self.models[name].resolved(self.models)
-            except KeyProblem as problem:
-                raise KeyProblem(f"models.{name}.{problem.key}", str(problem)) from None
-        if self.models and not self.windows:
-            raise KeyProblem("windows", "models need a window, as in {kind: rolling, length: 500}.")
-        for name in self.studies:
-            self.studies[name] = self._resolved_study(name)
-        for model_name, window in {run[1:] for run in self.runs()}:
-            reason = self.models[model_name].one_step_only
-            if reason and max(self.windows[window].horizons) > 1:
-                raise KeyProblem(
-                    f"windows.{window}.horizons",
-                    f"model '{model_name}' forecasts one day ahead only: {reason}. "
-                    "Give it a window with horizons: [1].",
-                )
-        return self
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_whole(cls, given: Any, check: Callable[[Any], Self]) -> Self:
+        if not isinstance(given, dict):
+            return check(given)
+        with KeyProblems() as problems:
+            check_names(given, problems)
+            with problems.caught():
+                config = check(given)
+                config._resolve(problems)
+        return config
+
+    def _resolve(self, problems: KeyProblems) -> None:
+        """Fill in what follows from other sections. Pass over what uses an undefined name."""
+        unknown = [
+            (name, model.needs)
+            for name, model in self.models.items()
+            if not self.models.keys() >= set(model.needs)
+        ]
+        for name, needs in unknown:
+            check_defined(f"models.{name}.members", needs, "models", self.models, problems)
+        if unknown:
+            return
+        with KeyProblems() as unresolved:
+            for name in dict.fromkeys(reversed(list(self._with_needs(tuple(self.models), ())))):
+                with unresolved.caught(f"models.{name}"):
+                    self.models[name] = self.models[name].resolved(self.models)
+        named = (self.entries.keys(), self.models.keys(), self.windows.keys())
+        sound = [
+            name
+            for name in self.studies
+            if all(
+                used and defined >= set(used)
+                for used, defined in zip(self.members(name), named, strict=True)
+            )
+        ]
+        for name in sound:
+            with problems.caught(f"studies.{name}"):
+                self.studies[name] = self._resolved_study(name)
+        groups = [self.members(name) for name in sound] if self.studies else self.groups()
+        for _, models, windows in groups:
+            for model, window in product(dict.fromkeys(self._with_needs(models, ())), windows):
+                reason = self.models[model].one_step_only
+                if reason and max(self.windows[window].horizons) > 1:
+                    problems.add(
+                        f"windows.{window}.horizons",
+                        f"model '{model}' forecasts one day ahead only: {reason}. "
+                        "Give it a window with horizons: [1].",
+                    )
 
     def _resolved_study(self, name: str) -> Study:
-        study, at = self.studies[name], f"studies.{name}"
-        for section, names in zip(("assets", "models", "windows"), self.members(name), strict=True):
-            if not names:
-                raise KeyProblem(
-                    f"{at}.{section}", f"nothing is defined under `{section}`. Add one."
-                )
-            defined = self.entries if section == "assets" else getattr(self, section)
-            for each in names:
-                _check_defined(f"{at}.{section}", each, section, defined)
-        models = {each: self.models[each] for each in self.members(name)[1]}
-        benchmark = study.benchmark or next(iter(models))
-        _check_defined(f"{at}.benchmark", benchmark, f"{at}.models", models)
+        study = self.studies[name]
+        assets, names, _ = self.members(name)
+        models = {each: self.models[each] for each in names}
+        benchmark = study.benchmark or names[0]
+        if benchmark not in models:
+            return study
         proxy = study.proxy or models[benchmark].observed
-        _check_comparable(at, proxy, models)
-        if study.trading:
-            _check_trading(f"{at}.trading", study.trading, proxy, self.members(name)[0])
-        try:
-            return Study.model_validate(dict(study) | {"benchmark": benchmark, "proxy": proxy})
-        except ValidationError as error:
-            key, message = describe(error)[0]
-            raise KeyProblem(f"{at}.{key}", message) from None
+        with KeyProblems() as problems:
+            _check_comparable(proxy, models, problems)
+            if study.trading:
+                _check_trading(study.trading, proxy, assets, problems)
+            with problems.caught():
+                study = Study.model_validate(dict(study) | {"benchmark": benchmark, "proxy": proxy})
+        return study
 
 
-def _check_defined(key: str, name: str, section: str, defined: Mapping[str, object]) -> None:
-    if name not in defined:
-        raise KeyProblem(key, f"'{name}' is not under `{section}`. {suggest(name, defined)}")
-
-
-def _check_case(section: str, defined: Mapping[str, object]) -> None:
-    seen: dict[str, str] = {}
-    for name in defined:
-        if (first := seen.setdefault(name.lower(), name)) != name:
-            raise KeyProblem(
-                f"{section}.{name}",
-                f"differs from '{first}' only in case, which some disks ignore. Rename one.",
-            )
-
-
-def _check_trading(at: str, trading: Trading, proxy: str, assets: tuple[str, ...]) -> None:
+def _check_trading(
+    trading: Trading, proxy: str, assets: tuple[str, ...], problems: KeyProblems
+) -> None:
     if proxy != "return":
-        raise KeyProblem(at, f"needs forecasts of returns, but the proxy is {proxy}. Remove it.")
+        problems.add("trading", f"needs forecasts of returns, but the proxy is {proxy}. Remove it.")
     if isinstance(ratios := trading.expense_ratio, dict):
-        for asset in ratios:
-            _check_defined(
-                f"{at}.expense_ratio", asset, "the study's assets", dict.fromkeys(assets)
-            )
+        check_defined("trading.expense_ratio", ratios, "the study's assets", assets, problems)
         if absent := [asset for asset in assets if asset not in ratios]:
-            raise KeyProblem(f"{at}.expense_ratio", f"has no rate for '{absent[0]}'. Add one.")
+            problems.add("trading.expense_ratio", f"has no rate for '{absent[0]}'. Add one.")
 
 
-def _check_comparable(at: str, proxy: str, models: Mapping[str, ModelSettings]) -> None:
+def _check_comparable(
+    proxy: str, models: Mapping[str, ModelSettings], problems: KeyProblems
+) -> None:
     for name, model in models.items():
         if (model.observed == "return") != (proxy == "return"):
-            raise KeyProblem(
-                f"{at}.proxy",
+            problems.add(
+                "proxy",
                 f"model '{name}' forecasts {model.target}, which cannot be scored against {proxy}. "
                 "Put forecasts of returns and of variances in separate studies.",
             )

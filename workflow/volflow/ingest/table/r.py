@@ -1,5 +1,6 @@
 """R's saved objects. They are parsed as inert trees: functions and promises are never called."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,14 +24,15 @@ from volflow.ingest.unpack.containers import Member
 from volflow.ingest.unpack.libraries import needing, parsing
 
 _DEEPEST_LIST = 8
+_last: dict[bytes, list[tuple[str, list[pl.Series]]]] = {}
 _days = partial(counted, micros_each=86_400e6, dtype=pl.Date())
 
 
 def open_r(member: Member, source: Source) -> Table:
     tables: dict[str, Table] = {}
     with parsing(member.label):
-        for name, columns in _tables(_parsed(member), ""):
-            remarks = []
+        for name, stored in _contents(member):
+            columns, remarks = list(stored), []
             for at, cells in enumerate(columns):
                 if not source.date_format and is_day_count(cells):
                     columns[at] = _days(cells)
@@ -48,7 +50,17 @@ def open_r(member: Member, source: Source) -> Table:
     return one_of(tables, source.sheet, member.label)
 
 
-def _parsed(member: Member) -> "_Object":
+def _contents(member: Member) -> list[tuple[str, list[pl.Series]]]:
+    """Parsing text is slow, and a file is often opened several times running, so keep the last."""
+    content = member.content()
+    digest = hashlib.sha256(content).digest()
+    if digest not in _last:
+        _last.clear()
+        _last[digest] = list(_tables(_parsed(content, member), ""))
+    return _last[digest]
+
+
+def _parsed(content: bytes, member: Member) -> "_Object":
     with needing("rdata", member.label, "an R file"):
         from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
@@ -64,7 +76,6 @@ def _parsed(member: Member) -> "_Object":
         member.check_size(8 * cells)
         return DEFAULT_ALTREP_MAP[name](state)
 
-    content = member.content()
     try:
         data = parse_data(
             content,
