@@ -57,11 +57,11 @@ def _faults(error: ValueError | str, under: str) -> Iterator[tuple[str, str]]:
             # Pydantic adds `[key]`, and the branch of a union, each with its own complaint.
             parts = [str(part) for part in each["loc"] if "[" not in str(part)]
             key = path(*(parts[:-1] if parts and _BRANCH.fullmatch(parts[-1]) else parts))
-            cause = each.get("ctx", {}).get("error")
-            if isinstance(cause, KeyProblem | KeyProblems | ValidationError):
-                yield from _faults(cause, key)
+            raised = each.get("ctx", {}).get("error")
+            if isinstance(raised, KeyProblem | KeyProblems | ValidationError):
+                yield from _faults(raised, key)
             else:
-                causes.setdefault(key, cause or _sentence(each))
+                causes.setdefault(key, raised or _sentence(each))
         yield from ((key, str(cause)) for key, cause in causes.items())
     else:
         yield path(error.key) if isinstance(error, KeyProblem) else under, str(error)
