@@ -7,8 +7,6 @@
 forecasts, so even a global variable in the file cannot carry a later day to an earlier one.
 """
 
-import hashlib
-import pickle
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -17,7 +15,7 @@ from copy import deepcopy
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -26,7 +24,7 @@ from numpy.typing import NDArray
 from volflow.arrays import Floats
 from volflow.config.models.own import UserCode
 from volflow.errors import VolflowError
-from volflow.models.own.watch import Watch
+from volflow.models.own.watch import Watch, state_of
 from volflow.models.shared.protocol import Fits, Forecasts, Status
 from volflow.models.shared.samples import Samples
 
@@ -46,7 +44,6 @@ class Program:
             raise VolflowError(f"cannot read {file}: {error.strerror}. Correct `file`.") from None
         self.watch = Watch(file)
         self._changes_fits = False
-        self._first_state = b""
 
     @cached_property
     def _module(self) -> ModuleType:
@@ -59,13 +56,13 @@ class Program:
             raise VolflowError(
                 f"{self.file} has no function forecast(data, fitted, steps). Add one."
             )
-        self._first_state = _globals(module)
+        self.watch.loaded(module)
         return module
 
     @property
     def remembers(self) -> bool:
         """Whether calls have left anything behind. If so, no call can be skipped in a rerun."""
-        return self._changes_fits or self._first_state != _globals(self._module)
+        return self._changes_fits or self.watch.variables_changed()
 
     def fit(self, settings: UserCode, samples: Samples, steps: int) -> Fits:
         fitted = np.full(len(samples), None)
@@ -84,13 +81,13 @@ class Program:
 
     def forecast(self, settings: UserCode, fits: Fits, history: Samples, steps: int) -> Forecasts:
         held = fits.held["fitted"]
-        before = _state(held[0])
+        before = state_of(held[0])
         with self.watch.running():
             made = [
                 _path(self.file, _call(settings, self._module.forecast, data, own, steps), steps)
                 for data, own in zip(_each(settings, history), held, strict=True)
             ]
-        self._changes_fits |= before != _state(held[0])
+        self._changes_fits |= before != state_of(held[0])
         return Forecasts(np.stack(made))
 
 
@@ -98,23 +95,6 @@ def imported_files() -> list[Path]:
     """The project's files that models in this process rest on, beside their own: the modules
     that they imported and the files that they opened, now or when the cache was filled."""
     return sorted(Watch.ever_read)
-
-
-def _globals(module: ModuleType) -> bytes:
-    """What the file's variables hold, with its functions' attributes and default arguments."""
-    return b"".join(
-        _state((vars(each), each.__defaults__) if isinstance(each, FunctionType) else each)
-        for name, each in vars(module).items()
-        if not name.startswith("__")
-    )
-
-
-def _state(value: object) -> bytes:
-    """A hash that changes with the value. The pickle is never stored or loaded."""
-    try:
-        return hashlib.sha256(pickle.dumps(value)).digest()
-    except Exception:
-        return repr(value).encode()
 
 
 def _each(settings: UserCode, samples: Samples) -> Iterator[Data]:

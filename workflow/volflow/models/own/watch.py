@@ -1,14 +1,17 @@
-"""Let a user's model import its neighbours, and learn which of the project's files it reads."""
+"""Let a user's model import its neighbours, and learn what its results rest on beside the data:
+the project's files that it reads, and any variables that it changes from call to call.
+"""
 
 import hashlib
 import os
+import pickle
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, ClassVar
 
 _INSTALLED = (Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"), Path(__file__).parents[2])
@@ -25,6 +28,7 @@ class Watch:
         """Each file's path, and the hash of what was read there."""
         self._folders = [file.absolute().parent, Path.cwd()]
         self._modules: dict[str, ModuleType | None] = {}
+        self._first_states: dict[ModuleType, bytes] = {}
 
     def unchanged(self, read: Mapping[str, str]) -> bool:
         """Check what an earlier run read. If it stands, this run rests on it too."""
@@ -40,6 +44,13 @@ class Watch:
         path = path.relative_to(self._folders[-1]) if inside else path
         self.read.setdefault(str(path), digest)
         Watch.ever_read.add(path)
+
+    def loaded(self, module: ModuleType) -> None:
+        self._first_states[module] = _variables(module)
+
+    def variables_changed(self) -> bool:
+        with self.running():  # a pickle looks its classes up in their modules
+            return any(_variables(each) != state for each, state in self._first_states.items())
 
     def owns(self, path: Path) -> bool:
         installed = "site-packages" in path.parts or any(map(path.is_relative_to, _INSTALLED))
@@ -95,6 +106,34 @@ class _FromText(SourceFileLoader):
         if watch:
             watch.note(Path(self.path).absolute(), hashlib.sha256(source).hexdigest())
         return compile(source, self.path, "exec", dont_inherit=True)
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        if Watch.active:
+            Watch.active.loaded(module)
+
+
+def state_of(value: object) -> bytes:
+    """A hash that changes with the value. The pickle is never stored or loaded."""
+    try:
+        return hashlib.sha256(pickle.dumps(value)).digest()
+    except Exception:
+        return repr(value).encode()
+
+
+def _variables(module: ModuleType) -> bytes:
+    """What a module's variables hold, with the attributes and defaults of what it defines."""
+    values: list[object] = []
+    for name, each in list(vars(module).items()):
+        if name.startswith("__") or isinstance(each, ModuleType):
+            continue
+        if isinstance(each, FunctionType):
+            values += [vars(each), each.__defaults__, each.__kwdefaults__]
+        elif isinstance(each, type) and each.__module__ == module.__name__:
+            values += [own for key, own in vars(each).items() if not key.startswith("__")]
+        else:
+            values.append(each)
+    return b"".join(map(state_of, values))
 
 
 @cache
