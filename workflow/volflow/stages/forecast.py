@@ -84,7 +84,3 @@ def fitting(
     except VolflowError as error:
         at = "{}.{}, models.{}, windows.{}".format(section, *names)
         raise VolflowError(f"{at}: {error}") from None
-    if model.kind == "python":
-        from volflow.models.own.python import imported_files
-
-        receipts.reading(*imported_files())

@@ -91,12 +91,6 @@ class Program:
         return Forecasts(np.stack(made))
 
 
-def imported_files() -> list[Path]:
-    """The project's files that models in this process rest on, beside their own: the modules
-    that they imported and the files that they opened, now or when the cache was filled."""
-    return sorted(Watch.ever_read)
-
-
 def _each(settings: UserCode, samples: Samples) -> Iterator[Data]:
     """Yield each sample's data, with NumPy's global generator seeded for that sample."""
     rows = zip(*map(samples.each, ("date", *settings.inputs)), strict=True)

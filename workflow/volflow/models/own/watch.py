@@ -14,13 +14,14 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, ClassVar
 
+from volflow import receipts
+
 _INSTALLED = (Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"), Path(__file__).parents[2])
 
 
 class Watch:
     """The project is the model file's folder and the working directory, less installed code."""
 
-    ever_read: ClassVar[set[Path]] = set()
     active: ClassVar["Watch | None"] = None
 
     def __init__(self, file: Path) -> None:
@@ -32,18 +33,16 @@ class Watch:
 
     def unchanged(self, read: Mapping[str, str]) -> bool:
         """Check what an earlier run read. If it stands, this run rests on it too."""
-        if any(_hash_of(Path(path)) != digest for path, digest in read.items()):
-            return False
-        for path, digest in read.items():
-            self.note(Path(path), digest)
-        return True
+        stands = all(_hash_of(path) == digest for path, digest in read.items())
+        self.read |= read if stands else {}
+        return stands
 
-    def note(self, path: Path, digest: str) -> None:
-        """Paths inside the working directory are relative, so that a project can be moved."""
-        inside = path.is_relative_to(self._folders[-1])
-        path = path.relative_to(self._folders[-1]) if inside else path
-        self.read.setdefault(str(path), digest)
-        Watch.ever_read.add(path)
+    def note(self, path: Path) -> None:
+        """Call this before the file is read, so that a later change shows in the next run."""
+        inside = path.is_relative_to(self._folders[-1])  # named so that the project can be moved
+        name = str(path.relative_to(self._folders[-1]) if inside else path)
+        if name not in self.read:
+            self.read[name] = _hash_of(name)
 
     def loaded(self, module: ModuleType) -> None:
         self._first_states[module] = _variables(module)
@@ -88,24 +87,17 @@ class Watch:
         if isinstance(spec.loader, SourceFileLoader):
             spec.loader = _FromText(name, places[0])
         elif spec.origin:  # compiled code cannot be loaded twice
-            self.note(Path(spec.origin), _hash_of(Path(spec.origin)))
+            self.note(Path(spec.origin).absolute())
             return None
         self._modules[name] = None
         return spec
 
 
 class _FromText(SourceFileLoader):
-    """Runs the very bytes that it notes, and never cached bytecode."""
+    """Runs the text, and never cached bytecode. Opening the file is what notes it."""
 
     def get_code(self, fullname: str) -> CodeType:
-        watch, Watch.active = Watch.active, None
-        try:
-            source = self.get_data(self.path)
-        finally:
-            Watch.active = watch
-        if watch:
-            watch.note(Path(self.path).absolute(), hashlib.sha256(source).hexdigest())
-        return compile(source, self.path, "exec", dont_inherit=True)
+        return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
 
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
@@ -148,18 +140,18 @@ def _on_event(event: str, details: tuple[Any, ...]) -> None:
     if isinstance(name, int) or flags & os.O_ACCMODE != os.O_RDONLY:
         return
     path = Path(os.path.normpath(Path(os.fsdecode(name)).absolute()))
-    if watch.owns(path) and not path.is_dir():
-        Watch.active = None
-        try:
-            if not {str(path), os.path.relpath(path)} & watch.read.keys():
-                watch.note(path, _hash_of(path))
-        finally:
-            Watch.active = watch
+    if watch.owns(path) and (path.is_file() or not path.exists()):
+        watch.note(path)
 
 
-def _hash_of(path: Path) -> str:
+def _hash_of(name: str) -> str:
     """Empty if there is no such file, which a model may rest on too."""
-    if not path.is_file() or not os.access(path, os.R_OK):
+    watch, Watch.active = Watch.active, None
+    try:
+        receipts.reading(Path(name))
+        with Path(name).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
         return ""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    finally:
+        Watch.active = watch
