@@ -3,9 +3,11 @@
 import numpy as np
 
 from volflow.backtest.holes import Dates, find_holes
-from volflow.backtest.levels import HALT_ROWS, MANY_ZEROS, Levels, Past
+from volflow.backtest.levels import HALT_ROWS, Levels, Past
 from volflow.backtest.task import Task
 from volflow.config.models.base import ModelSettings
+
+_MANY_ZEROS = 0.4  # of a window's rows
 
 
 def of_band(origins: Dates, replaced: bool) -> list[str]:
@@ -40,7 +42,7 @@ def of_zeros(
             f"{past.days[end]}{more}. Windows that hold such days give forecasts that are too low. "
             "If trading was halted, set `stale_rows: drop` on the asset."
         )
-    if (many := (levels.zeros >= MANY_ZEROS) & variance).any():
+    if (many := (levels.zeros >= _MANY_ZEROS) & variance).any():
         warnings.append(
             f"`{column}` is zero on up to {levels.zeros[many].max():.0%} of the days in the "
             f"windows of forecasts made from {origins[many][0]} to {origins[many][-1]}. Fits are "

@@ -8,8 +8,7 @@ import polars as pl
 from volflow.arrays import Bools, Floats, Ints
 from volflow.backtest.holes import Dates
 
-HALT_ROWS = 10  # zeros in a row
-MANY_ZEROS = 0.4  # of a window's rows
+HALT_ROWS = 20  # zeros in a row
 
 _DECAY = 0.94
 _COUNTED_ZEROS = 5  # of a run; the market is taken to be shut on the rest
@@ -25,6 +24,7 @@ class Levels(NamedTuple):
     usual: Floats
     """The mean over the fit's window, less what a few huge values add to it."""
     last: Floats
+    """The origin's own value. NaN if it is zero."""
     halted: Bools
     """Whether a halt lies between the window's start and the origin."""
     zeros: Floats

@@ -12,7 +12,7 @@ import polars as pl
 from volflow.arrays import Bools, Floats, Ints
 from volflow.backtest import cautions
 from volflow.backtest.holes import Dates
-from volflow.backtest.levels import MANY_ZEROS, Levels, Past
+from volflow.backtest.levels import Levels, Past
 from volflow.backtest.task import Task
 from volflow.config.models.base import ModelSettings, Regression
 from volflow.config.models.baselines import Naive, Zero
@@ -22,6 +22,8 @@ from volflow.config.windows import Window
 _FACTOR = 20
 _WIDEST = 50  # a persistent model's path climbs, so the upper factor grows by 1 a day to this
 _STALE_FACTOR = 4  # zeros drag a fit down, so where there are many it is trusted less
+_STALE_SHARE = 0.45
+_SHOCK = 3  # times the origin's own value, of which GJR can pass on twice
 _RANGE_ROWS = 1000
 
 
@@ -102,10 +104,10 @@ def _replaces(settings: ModelSettings) -> bool:
 def _absurd(value: Floats, step: Ints, levels: Levels, settings: ModelSettings) -> Bools:
     """Origins are on the last axis. NaN is no forecast, and so is never absurd."""
     usual = np.where(levels.usual > 0, levels.usual, levels.recent)
-    stale = levels.halted | (levels.zeros >= MANY_ZEROS)
+    stale = levels.halted | (levels.zeros >= _STALE_SHARE)
     low = np.minimum(levels.recent, usual) / np.where(stale, _STALE_FACTOR, _FACTOR)
     high = np.maximum(levels.recent, usual) * np.minimum(_FACTOR + step - 1, _WIDEST)
-    absurd = (value < low) | (value > high)
+    absurd = (value < low) | ((value > high) & ~(value <= _SHOCK * levels.last))
     return absurd & (value != levels.last) if isinstance(settings, Naive) else absurd
 
 
