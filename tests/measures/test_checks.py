@@ -1,5 +1,6 @@
 """Faults in daily files: each is named with its dates, and its remedy works as it is printed."""
 
+import datetime as dt
 import subprocess
 import sys
 
@@ -182,6 +183,14 @@ def test_weekends_that_come_late(trial):
     found = trial(days.filter((pl.col("date").dt.weekday() < 6) | (pl.col("date").dt.month() > 6)))
     assert "weekends only from 2020-07-04" in found.warning
     assert found.pasting("start").warnings == []
+
+
+@pytest.mark.parametrize(("days", "named"), [(-1, "Sunday to Thursday"), (1, "to Saturday")])
+def test_weeks_that_are_a_day_off(trial, days, named):
+    found = trial(market().with_columns(pl.col("date") + dt.timedelta(days)))
+    assert named in found.warning
+    mended = found.pasting("shift_days")
+    assert (mended.warnings, mended.table["date"].equals(market()["date"])) == ([], True)
 
 
 def test_a_calendar_vouches_for_sundays_only_if_it_has_them(trial):

@@ -38,7 +38,7 @@ def read_days(daily: Ingested, rules: DailyRules, findings: Findings) -> pl.Data
     # A calendar vouches for the days of the week, unless it loses many days of trading.
     if closed is None or (closed & ~still).mean() > 0.05:
         traded = days["date"].filter(pl.Series(~still)) if still.any() else days["date"]
-        findings.warnings += daily_warnings.weekdays(traded)
+        findings.warnings += daily_warnings.weekdays(traded, daily.source.shift_days)
     if closed is not None:
         days = _on_sessions(days, closed, closed & ~still, path, rules, findings)
         days = with_previous_close(days, opening)
