@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from volflow.measures.year import days_per_year
+from volflow.measures.year import days_per_year, is_variance
 
 DAYS = np.arange("2015-01-05", "2021-01-01", dtype="datetime64[D]")
 
@@ -52,3 +52,9 @@ def test_thinly_traded_rows_each_cover_more_than_a_day():
 
 def test_a_given_year_wins():
     assert days_per_year(DAYS, 260) == 260
+
+
+def test_variances_have_a_yearly_volatility_and_other_columns_have_none():
+    variances = ["rv", "bv_1min", "rv_subsampled_5min", "rv_two_scale", "rk", "parkinson"]
+    others = ["return", "volume", "iv", "rq", "jump_z", "jump_p_5min", "roll_liquidity"]
+    assert list(filter(is_variance, variances + others)) == variances

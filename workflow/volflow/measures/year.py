@@ -1,11 +1,25 @@
-"""How many rows make a year: the factor behind every yearly figure."""
+"""How many rows make a year: the factor behind every yearly figure, and what it applies to."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from volflow.config.sources import VARIANCES, measure_of
+
 EXCHANGE_YEAR, CALENDAR_YEAR = 252.0, 365.0
 _CUSTOMARY = np.array([312.0, 52, 26, 12, 4, 1])  # six days a week, then weekly to yearly rows
 _FEW_ROWS = 60
+_VARIANCES = (
+    *VARIANCES,
+    *("squared_return", "rolling_variance", "parkinson", "garman_klass", "rogers_satchell"),
+)
+
+
+def is_variance(column: str) -> bool:
+    """Whether a daily column is a variance of returns, and so has a yearly volatility.
+
+    Its values cannot tell: a volume is as positive as a variance is.
+    """
+    return measure_of(column) in _VARIANCES or column.startswith("rv_")
 
 
 def days_per_year(dates: NDArray[np.datetime64], given: float | None = None) -> float:
