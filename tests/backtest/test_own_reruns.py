@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.simulated import market
-from volflow import cache
+from volflow import cache, receipts
 from volflow.backtest.run import Member, run_block
 from volflow.config.models.own import External, UserCode
 from volflow.config.windows import Rolling
@@ -84,6 +84,26 @@ def test_an_edit_to_any_file_that_it_reads_takes_effect(code, name, text):
         write(name, text.format(value))
         assert set(*forecasts(DAILY)) == {value}
     assert sys.path == path
+
+
+def test_the_receipt_lists_what_it_read_even_from_the_cache_and_not_its_scratch():
+    code = "def forecast(data, *_):\n  Path('scratch').write_text(str(data['rv'][-1]))\n"
+    code += "  return near.X * float(Path('scratch').read_text())"
+    write("models/own.py", "from pathlib import Path\nimport near\n" + code)
+    write("near.py", "X = 1")
+    for _ in ("fresh", "cached"):
+        with receipts.recording("job", receipts.Receipt("")) as receipt:
+            forecasts(DAILY)
+        assert (list(receipt.read), receipt.disturbed()) == (["near.py"], [])
+
+
+def test_a_module_that_is_saved_while_the_model_runs_shows_on_the_receipt():
+    code = "import near\ndef forecast(*_):\n  with open('near.py', 'a') as f: f.write('#')"
+    write("models/own.py", code)
+    write("near.py", "X = 1")
+    with receipts.recording("job", receipts.Receipt("")) as receipt:
+        forecasts(DAILY)
+    assert receipt.disturbed() == ["near.py"]
 
 
 def test_a_file_of_the_project_hides_no_library():

@@ -27,6 +27,8 @@ class Watch:
     def __init__(self, file: Path) -> None:
         self.read: dict[str, str] = {}
         """Each file's path, and the hash of what was read there."""
+        self.written: set[Path] = set()
+        """What the model wrote afresh. It rests on none of that, though it may read it back."""
         self._folders = [file.absolute().parent, Path.cwd()]
         self._modules: dict[str, ModuleType | None] = {}
         self._first_states: dict[ModuleType, bytes] = {}
@@ -137,10 +139,14 @@ def _on_event(event: str, details: tuple[Any, ...]) -> None:
     if event != "open" or not (watch := Watch.active):
         return
     name, _, flags = details
-    if isinstance(name, int) or flags & os.O_ACCMODE != os.O_RDONLY:
+    if isinstance(name, int):
         return
     path = Path(os.path.normpath(Path(os.fsdecode(name)).absolute()))
-    if watch.owns(path) and (path.is_file() or not path.exists()):
+    if not watch.owns(path) or path in watch.written:
+        return
+    if flags & (os.O_TRUNC | os.O_EXCL):
+        watch.written.add(path)
+    elif flags & os.O_ACCMODE == os.O_RDONLY and (path.is_file() or not path.exists()):
         watch.note(path)
 
 
