@@ -34,7 +34,7 @@ def test_a_halt_is_named_and_what_collapses_is_replaced_and_marked():
     raw, unguarded = backtest(HALTED, kind="ewma", insanity_filter=False)
     assert f"zero on 120 days in a row, {DAILY['date'][260]} to {DAILY['date'][379]}" in warnings
     assert "`filtered`" in warnings
-    assert "left as they are" in unguarded
+    assert "own values stand" in unguarded
     assert ((made["status"] == "filtered") == (made["forecast"] != raw["forecast"])).all()
     before = raw.filter(origin=DAILY["date"][259])["forecast"][0]
     assert raw["forecast"].min() < before / 1000
@@ -100,7 +100,7 @@ def test_your_own_forecasts_stand_unless_you_ask(model, tmp_path, monkeypatch):
     Path("f").write_text(text)
     made, warnings = backtest(DAILY, **model)
     assert made["forecast"][-3:].to_list() == [1e-4, -1, 2e-4]
-    assert "left as they are" in warnings
+    assert "own values stand" in warnings
     made = backtest(DAILY, insanity_filter=True, **model)[0][-3:]
     expected = [1e-4, DAILY["rv"].ewm_mean(alpha=0.06)[-1], 2e-4]
     assert made["status"].to_list() == ["ok", "filtered", "ok"]

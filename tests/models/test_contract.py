@@ -194,7 +194,7 @@ def test_no_accident_gives_an_absurd_forecast(model, settings, window, accident)
 
     # Sizes are judged against the market without the accident, and against the accident itself.
     clean = DAILY[settings.observed].abs().mean()
-    assert forecasts["forecast"].abs().max() < 30 * max(clean, daily[settings.observed].abs().max())
+    assert forecasts["forecast"].abs().max() < 4 * daily[settings.observed].abs().max()
     if settings.observed != "return":
         assert forecasts["forecast"].min() > clean / 30
         if accident != "crash":

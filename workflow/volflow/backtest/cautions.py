@@ -21,7 +21,7 @@ def of_band(origins: Dates, replaced: bool) -> list[str]:
         "The target's recent average stands in, with the status `filtered`. Check the data near "
         "those days, or try a longer window."
         if replaced
-        else "They are left as they are. Check the model and the data near those days."
+        else "The model's own values stand. Check the model and the data near those days."
     )
     return [f"{which} far outside the target's recent and usual size. {then}"]
 
