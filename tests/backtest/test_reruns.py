@@ -42,12 +42,12 @@ EDITS = {
         [daily, DAILY.filter(pl.col("date") > daily["date"][-1]).head(at % 30 + 1)]
     ),
     "revise": lambda daily, at: daily.with_columns(
-        pl.col("rv", "squared_return") * pl.when(ROW == at).then(2).otherwise(1)
+        pl.col("rv", "squared_return") * pl.when(at == ROW).then(2).otherwise(1)
     ),
     "blank": lambda daily, at: daily.with_columns(
         pl.when(~ROW.is_between(at, at + 9)).then("volume")
     ),
-    "delete": lambda daily, at: daily.filter(ROW != at),
+    "delete": lambda daily, at: daily.filter(at != ROW),
     "behead": lambda daily, at: daily[at % 3 + 1 :],
     "shorten": lambda daily, at: daily[: -(at % 5 + 1)],
 }
@@ -92,8 +92,9 @@ def work(tmp_path, monkeypatch):
     """The sizes of the batches that EWMA is asked to fit and to forecast."""
     sizes = {"fit": [], "forecast": []}
     for name in sizes:
+        real = getattr(ewma, name)
 
-        def counting(*arguments, name=name, real=getattr(ewma, name)):
+        def counting(*arguments, name=name, real=real):
             sizes[name].append(len(arguments[-2]))
             return real(*arguments)
 
