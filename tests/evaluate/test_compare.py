@@ -221,3 +221,8 @@ def test_the_index_needs_no_heavy_library():
         "import sys, volflow.stages.index; sys.exit(bool({'scipy', 'matplotlib'} & {*sys.modules}))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_answer_says_when_it_rests_on_few_blocks(tmp_path):
+    _, page = study(tmp_path, DAILY[:170], {"m": MEAN, "twin": MEAN}, block=30)
+    assert "The days count as only 4 independent blocks" in page

@@ -28,6 +28,7 @@ STORED = {
         ("theirs", ""),
         ("gp har", "only gp sees iv."),
         ("mix har gp", "only mix and gp see iv."),
+        ("gp har garch", "only gp sees iv; only gp and har see rv; only garch sees return."),
         ("default har", "only default sees return."),
         ("har mean naive garch", "all but garch see rv; only garch sees return."),
         ("theirs har", "the inputs of theirs are not known."),

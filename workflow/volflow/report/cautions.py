@@ -13,8 +13,7 @@ def study_cautions(study: StudyResults) -> Iterator[str]:
     if study.scoring.proxy == "rolling_variance":
         yield (
             "Overlapping targets: consecutive values of rolling_variance share 20 of their 21 "
-            "returns. Yesterday's value is hard to beat, a small loss shows little skill, and "
-            "the tests overstate significance."
+            "returns. Yesterday's value is hard to beat, and a small loss shows little skill."
         )
     if len(study.scored_comparisons) > MOST_DRAWN:
         yield (

@@ -110,7 +110,8 @@ def _intraday(
     if len(kernel := daily["rk"].drop_nulls().to_numpy()):
         level = style.annualised(kernel.mean(keepdims=True), year)[0]
         left.axhline(level, color=style.INK, linestyle="--", label="realised kernel")
-    left.set_xticks(seconds, [f"{s / 60:g}m" if s >= 60 else f"{s:g}s" for s in seconds])
+    marked = seconds[np.diff(np.log(seconds), append=np.inf) > 0.5]  # closer labels would touch
+    left.set_xticks(marked, [f"{s / 60:g}m" if s >= 60 else f"{s:g}s" for s in marked])
     left.minorticks_off()
     left.set(
         xlabel="Sampling step",

@@ -14,7 +14,7 @@ def different_inputs(
     """Say who alone sees what, or nothing if all see the same.
 
     `settings` are the stored ones by name, of `models` and of any members that they combine.
-    `columns` are the daily columns that have values. The first model's inputs come first.
+    `columns` are the daily columns that have values. The first model's rarest inputs come first.
     """
     found = {model: _inputs(model, settings, columns) for model in models or settings}
     seen = {model: inputs for model, inputs in found.items() if inputs is not None}
@@ -22,9 +22,9 @@ def different_inputs(
     for column in dict.fromkeys(column for inputs in seen.values() for column in inputs):
         if len(seeing := tuple(model for model in seen if column in seen[model])) < len(seen):
             groups.setdefault(seeing, []).append(column)
-    clauses = []
-    for seeing, names in groups.items():
-        others = [model for model in seen if model not in seeing]
+    clauses, first = [], next(iter(found), "")
+    for seeing in sorted(groups, key=lambda seeing: (first not in seeing, len(seeing))):
+        names, others = groups[seeing], [model for model in seen if model not in seeing]
         if len(others) < len(seeing) - 1 and len(seen) == len(found):
             clauses.append(f"all but {in_words(others)} see {in_words(names)}")
         else:

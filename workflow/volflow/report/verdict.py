@@ -6,6 +6,7 @@ from volflow.report.inputs import different_inputs, in_words
 from volflow.report.study import Comparison, StudyResults
 
 _LEVEL = 0.05
+_FEW_BLOCKS = 5
 
 
 def verdict(study: StudyResults, comparison: Comparison) -> str:
@@ -24,7 +25,9 @@ def verdict(study: StudyResults, comparison: Comparison) -> str:
     daily = study.daily(comparison.asset)
     columns = [name for name in daily.columns if daily[name].count()]
     inputs = different_inputs(study.settings(comparison), columns, table["model"].to_list())
-    return " ".join(filter(None, [lead, _gain(study, table), _rivals(study, table), inputs]))
+    return " ".join(
+        filter(None, [lead, _gain(study, table), _rivals(study, table, len(dates)), inputs])
+    )
 
 
 def p_in_words(p_value: float) -> str:
@@ -51,7 +54,7 @@ def _gain(study: StudyResults, table: pl.DataFrame) -> str:
     )
 
 
-def _rivals(study: StudyResults, table: pl.DataFrame) -> str:
+def _rivals(study: StudyResults, table: pl.DataFrame, days: int) -> str:
     best, confidence = table["model"][0], f"At {100 * study.scoring.confidence:g}% confidence"
     if table["mcs"][0] is None:
         streaks = ", since their losses run in long streaks" * (
@@ -65,4 +68,9 @@ def _rivals(study: StudyResults, table: pl.DataFrame) -> str:
     behind = table.filter("included", (~pl.col("included")).cum_sum() > 0)["model"].to_list()
     if behind:
         text += f" For {in_words(behind)} that is because the loss is erratic, not low."
+    if (block := table["block"][0]) and days // block <= _FEW_BLOCKS:
+        text += (
+            f" The days count as only {days // block} independent blocks, so the tests can miss "
+            "even a large gap."
+        )
     return text
