@@ -12,9 +12,11 @@ FROM_RETURNS = ("return", "squared_return", "rolling_variance", "roll_liquidity_
 FROM_CLOSE = ("roll_liquidity",)
 FROM_OPEN = ("overnight_return", "open_to_close_return")
 FROM_RANGE = ("parkinson", "corwin_schultz", "abdi_ranaldo")
-FROM_OHLC = ("garman_klass", "rogers_satchell", "edge")
+WITH_GAPS = ("range_plus_gap", "yang_zhang")  # a user's own column of such a name is kept instead
+_FROM_BAR = ("garman_klass", "rogers_satchell", "edge")
+FROM_OHLC = _FROM_BAR + WITH_GAPS
 FROM_VOLUME = ("amihud",)
-DERIVED = FROM_RETURNS + FROM_CLOSE + FROM_OPEN + FROM_RANGE + FROM_OHLC + FROM_VOLUME
+DERIVED = FROM_RETURNS + FROM_CLOSE + FROM_OPEN + FROM_RANGE + _FROM_BAR + FROM_VOLUME
 
 
 class DailyRules(Market):

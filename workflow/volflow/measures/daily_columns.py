@@ -1,12 +1,13 @@
 """The columns derived from daily prices and returns. None uses a later day."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from volflow.arrays import Floats
-from volflow.config.daily import DailyRules
+from volflow.config.daily import WITH_GAPS, DailyRules
 from volflow.config.sources import PRICES
 from volflow.ingest.rows.days import lagged, numbers, outside_range, with_numbers
 from volflow.measures import daily_spreads, ranges, trailing
@@ -34,6 +35,7 @@ def derive(days: pl.DataFrame, rules: DailyRules) -> pl.DataFrame:
         made["open_to_close_return"] = change(close, given["open"])
     variances, spreads = _from_bars(given) if {"high", "low"} <= given.keys() else ({}, {})
     made |= variances | _from_changes(given, returns, rules) | spreads
+    made = {n: values for n, values in made.items() if n not in WITH_GAPS or n not in days.columns}
     return with_numbers(days, made, without=("previous_close",))
 
 
@@ -42,10 +44,10 @@ def _padded(values: Floats, length: int) -> Floats:
     return np.concatenate([np.full(length - len(values), np.nan), values])
 
 
-def _over_present(statistic: Callable[[Floats], Floats], values: Floats) -> Floats:
-    """Take windows of the days that have a value, so that one hole does not blank a month."""
-    result, present = np.full(len(values), np.nan), np.flatnonzero(~np.isnan(values))
-    found = statistic(values[present])
+def _over_present(statistic: Callable[..., Floats], *columns: Floats) -> Floats:
+    """Take windows of the days that have every value, so that one hole does not blank a month."""
+    result, present = np.full(len(columns[0]), np.nan), np.flatnonzero(~np.isnan(sum(columns)))
+    found = statistic(*(values[present] for values in columns))
     result[present[len(present) - len(found) :]] = found
     return result
 
@@ -93,5 +95,8 @@ def _from_bars(given: dict[str, Floats]) -> tuple[dict[str, Floats], dict[str, F
     if "open" in given:
         variances["garman_klass"] = ranges.garman_klass(*logs)
         variances["rogers_satchell"] = ranges.rogers_satchell(*logs)
+        bars = logs[0] - np.log(given["previous_close"]), logs[0], logs[1], logs[2], logs[3]
+        variances["range_plus_gap"] = ranges.range_plus_gap(*bars)
+        variances["yang_zhang"] = _over_present(partial(ranges.yang_zhang, width=WINDOW), *bars)
         spreads["edge"] = daily_spreads.edge(chained[0], high, low, last, WINDOW)
     return variances, {name: _padded(values, len(close)) for name, values in spreads.items()}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from volflow.config.daily import FROM_CLOSE, FROM_RETURNS, DailyRules
+from volflow.config.daily import FROM_CLOSE, FROM_RETURNS, WITH_GAPS, DailyRules
 from volflow.config.sources import PRICES, REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings
@@ -163,7 +163,7 @@ def _with_series(
     days: pl.DataFrame, key: str, data: Ingested, rules: DailyRules, findings: Findings
 ) -> pl.DataFrame:
     name = key.removeprefix("series.")
-    if name in days.columns:
+    if name in days.columns and name not in WITH_GAPS:
         raise VolflowError(f"{key}: the asset already has a column `{name}`. Rename the series.")
     series = one_per_day(data.frame(), data.source.path, findings)
     if name == "iv":

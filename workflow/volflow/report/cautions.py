@@ -10,10 +10,10 @@ _SHORT_SAMPLE = 100
 
 def study_cautions(study: StudyResults) -> Iterator[str]:
     """What holds for the whole study, or for all comparisons of an asset."""
-    if study.scoring.proxy == "rolling_variance":
+    if study.scoring.proxy in ("rolling_variance", "yang_zhang"):
         yield (
-            "Overlapping targets: consecutive values of rolling_variance share 20 of their 21 "
-            "returns. Yesterday's value is hard to beat, and a small loss shows little skill."
+            f"Overlapping targets: consecutive values of {study.scoring.proxy} share 20 of their "
+            "21 days. Yesterday's value is hard to beat, and a small loss shows little skill."
         )
     if len(study.scored_comparisons) > MOST_DRAWN:
         yield (

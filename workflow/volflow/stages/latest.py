@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from volflow import storage
+from volflow.config.daily import WITH_GAPS
 from volflow.config.sources import VARIANCES, measure_of
 from volflow.layout import Layout
 from volflow.stages.facts import LONG_WEEKEND, facts_of
@@ -24,6 +25,7 @@ _VARIANCES = (
     "parkinson",
     "garman_klass",
     "rogers_satchell",
+    *WITH_GAPS,
 )
 _COLUMNS = (
     *("asset", "model", "window", "target", "origin", "horizon", "forecast", "status"),
