@@ -56,6 +56,8 @@ class Vendor:
     zone: str | None = None
     clock_change: ClockChange | None = None
     price_scale: float = 1.0
+    strike_scale: float = 1.0
+    """What to multiply strikes by, if the options' prices show that nobody has done so."""
     variants: tuple[Variant, ...] = ()
     """The first that fits gives `zone`, `price_scale` and `note`."""
     keep: Mapping[str, tuple[str | int, str]] = field(default_factory=dict)

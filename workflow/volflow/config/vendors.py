@@ -17,7 +17,7 @@ _NEW_YORK = "America/New_York"
 _OHLC = "date open high low close"
 _LEAN_TRADE = "date price size exchange - suspicious"
 _LEAN_QUOTE = "date bid - ask - exchange - suspicious"
-_LEAN_CONTRACT = r"_(\d{6})(?:_\d{8})?\.csv$"
+_LEAN_CONTRACT = r"_(\d{6}|(?<=[a-z]_)\d{8})(?:_\d{8})?\.csv$"
 # HistData's clock is New York's, but since 2019 it moves on the European dates.
 _HISTDATA_CLOCK = ClockChange(dt.datetime(2019, 1, 1), "Europe/London", 5)
 
@@ -55,7 +55,13 @@ _DATABENTO = (
 _NO_PRICE = (float(2**63 - 1),)
 _LSEG_NAMES = "bid=bidprice|l1bidprice|closebid ask=askprice|l1askprice|closeask"
 _LSEG_ROWS = {"trades": ("type", "Trade|Intraday.*"), "quotes": ("type", "Quote|Intraday.*|.*LL2")}
+# A market's return is often put beside a share's prices, and is not theirs.
+_NO_OWN_PRICE = "(?!.*(close|price|return))"
+_CRSP_INDICES = "[ve]wret[dx]|sprtrn|dlytotret"
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+# The library's title, or its factors and nothing else. It gives percent to two decimals.
+_FRENCH = (r"(?im)created .*(CRSP|Bloomberg) database"
+           r"|^(date)? *, *Mkt-RF( *, *(SMB|HML|RMW|CMA|Mom|WML|RF))+[ ,]*$")
 
 VENDORS = {
     "histdata": Vendor(
@@ -75,6 +81,9 @@ VENDORS = {
         date_format="ms_of_day", zone="UTC", contract=_LEAN_CONTRACT, one_sided=True),
     "lean_future_bars": Vendor(
         "bars", f"{_OHLC} volume", shape="N{6}", file=r"\d{8}_\w+_(minute|second)_trade_\d{6}",
+        date_format="ms_of_day", zone="UTC", contract=_LEAN_CONTRACT),
+    "lean_future_quote_bars": Vendor(
+        "bars", _OHLC, shape="N[NE]{8,10}", file=r"\d{8}_\w+_(minute|second)_quote_\d{6}",
         date_format="ms_of_day", zone="UTC", contract=_LEAN_CONTRACT),
     "lean_crypto_trades": Vendor(
         "trades", "date price size", shape="NNN.?", file=r"\d{8}_\w+_tick_trade\.",
@@ -112,13 +121,14 @@ VENDORS = {
         stamps_from=("orderbook", "message")),
     "crsp": Vendor(
         "daily", header=f"{_having('permno|permco', 'prc|retx?|dly(prc|close|retx?)')}|"
-        f"{_having('prc', 'retx?|cfacpr|shrout')}|{_having('dlycaldt', 'dly(prc|close|retx?)')}",
+        f"{_having('prc', 'retx?|cfacpr|shrout|bidlo|askhi|comnam')}|"
+        f"{_having('prc|retx?', _CRSP_INDICES)}|{_having('dlycaldt', 'dly(prc|close|retx?)')}",
         names="date=dlycaldt|date|caldt|yyyymmdd close=dlyprc|prc|dlyclose open=dlyopen|openprc "
         "high=dlyhigh|askhi low=dlylow|bidlo volume=dlyvol|vol return=dlyret|ret|dlyretx|retx "
         "divisor=dlycumfacpr|cfacpr",
         day_first=False, missing=_CRSP_CODES, signed_prices=True, simple_returns=True),
     "crsp_index": Vendor(
-        "daily", header=_having("[ve]wret[dx]|sprtrn|dlytotret"),
+        "daily", header=_NO_OWN_PRICE + _having(_CRSP_INDICES),
         names="date=dlycaldt|caldt|date return=vwretd|dlytotret|vwretx|sprtrn|ewretd|ewretx",
         day_first=False, missing=_CRSP_CODES, simple_returns=True),
     "compustat": Vendor(
@@ -126,16 +136,20 @@ VENDORS = {
         names="symbol=tic|gvkey suffix=iid close=prccd open=prcod high=prchd low=prcld "
         "volume=cshtrd divisor=ajexdi multiplier=trfd", day_first=False),
     "csmar": Vendor(
-        "daily", header=_having("trddt", "clsprc|dret[wn]d|clsindex"),
-        names="symbol=stkcd|indexcd date=trddt close=clsprc|clsindex open=opnprc|opnindex "
-        "high=hiprc|hiindex low=loprc|loindex volume=dnshrtrd return=dretwd|dretnd "
-        "adjusted_close=adjprcwd|adjprcnd", simple_returns=True),
+        "daily", header=_having("trddt", "clsprc|dret[wn]d|(cls|ret)index"),
+        names="symbol=stkcd|indexcd date=trddt close=clsprc|clsindex "
+        "open=opnprc|opnindex high=hiprc|hiindex low=loprc|loindex volume=dnshrtrd "
+        "return=dretwd|dretnd|retindex adjusted_close=adjprcwd|adjprcnd", simple_returns=True),
+    "csmar_market": Vendor(
+        "daily", header=_NO_OWN_PRICE + _having("markettype", "trddt", "c?dretwd(os|tl|eq)"),
+        names="symbol=markettype date=trddt "
+        "return=cdretwdos|dretwdos|cdretwdtl|dretwdtl|cdretwdeq|dretwdeq", simple_returns=True),
     "csmar_index": Vendor(
         "daily", header=_having("idxtrd01", "idxtrd05"),
         names="symbol=indexcd date=idxtrd01 open=idxtrd02 high=idxtrd03 low=idxtrd04 "
         "close=idxtrd05"),
     "french": Vendor(
-        "daily", header=",.*", title=r"(?i)created .*(CRSP|Bloomberg) database|,Mkt-RF,",
+        "daily", header="(date)?,.*", title=_FRENCH, row=r"(?![^,]*,\s*-?\d*\.\d\d0*[1-9]).*",
         missing=(-99.99, -999.0), simple_returns=True, percent=True, sections=True,
         note="its numbers are taken as simple returns in percent"),
     "wrds_taq": Vendor(
@@ -150,6 +164,12 @@ VENDORS = {
     "lseg": Vendor(
         "trades quotes bars daily", header=_having("ric", "datel|datetime"), names=_LSEG_NAMES,
         keep=_LSEG_ROWS, one_sided=True),
+    "lseg_desktop": Vendor(
+        "daily bars", header=_having("trdprc1", "high1|acvoluns"),
+        names="high=high1 low=low1 volume=acvoluns"),
+    "optionmetrics": Vendor(
+        "options", header=_having("cpflag", "strikeprice", "bestoffer"),
+        names="symbol=ticker|secid contract=symbol", strike_scale=1e-3, day_first=False),
     "databento_bbo": Vendor(
         "quotes", header="tsrecv,tsevent,rtype,publisherid,instrumentid,side,.*bidpx00.*",
         names="date=tsrecv symbol=symbol|instrumentid", variants=_DATABENTO, missing=_NO_PRICE),
@@ -163,6 +183,15 @@ VENDORS = {
     "finam": Vendor(
         "bars trades daily", header="(ticker,per,)?date,time,(open|last|close).*", title="<DATE>",
         date_format="six_digits"),
+    "finam_bare": Vendor(
+        "bars daily", "symbol - date time open high low close volume", shape="T[NT][DN][CN]N{5,6}",
+        row=r"[^,]+,(\d{1,2}|D),[\d/.]{6,10},[\d:]{4,8},.*", date_format="six_digits"),
+    "tehran": Vendor(  # its OPEN is the day before's close
+        "daily", header="ticker,dtyyyymmdd,first,high,low,close,value,vol,.*",
+        names="open=first"),
+    "sierra_chart": Vendor(
+        "bars daily", header="date,time,open,high,low,last,volume,.*",
+        names="open=open high=high low=low close=last volume=volume"),
     "cryptodatadownload": Vendor(
         "bars daily", header=".*date.*", title="(?i)cryptodatadownload", zone="UTC"),
     "binance_klines": Vendor("bars daily", f"{_OHLC} volume - n_trades", shape="N{12}"),

@@ -8,7 +8,7 @@ import polars as pl
 
 from volflow.config.sources import REALISED, Kind
 from volflow.ingest.columns.names import STAMP_ROLES, is_numeric, match_names
-from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain
+from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain, words_of
 from volflow.ingest.table.structure import Table, classify
 
 Blocks = dict[str, dict[str, int]]
@@ -16,6 +16,10 @@ Blocks = dict[str, dict[str, int]]
 
 _ENOUGH = {"close", "adjusted_close", "return", "value", "price", "bid", *REALISED}
 _NO_TICKERS = {"bid", "ask", "mid", "adj", "adjusted", "prev", "previous", "log", "raw", "avg"}
+_FIELD_WORDS = {
+    *("price", "open", "close", "bid", "ask", "volume", "size", "qty", "amount", "turnover"),
+    *("trades", "shares", "change", "id", "code", "time", "date", "assets"),
+}
 
 
 def find_blocks(table: Table, kind: Kind) -> Blocks:
@@ -34,7 +38,7 @@ def find_blocks(table: Table, kind: Kind) -> Blocks:
         return blocks
     # Beside many tickers, C and LOW are tickers too. Close is not.
     fields = [at for role, at in found.items() if is_numeric(role)]
-    doubtful = "[A-Z]|LOW|OPEN|MAX|MIN" + "|[a-z]" * (len(values) > 8)
+    doubtful = "[A-Z]|LOW|OPEN|MAX|MIN|NAV|NBB" + "|[a-z]" * (len(values) > 8)
     doubtful += "|[A-Z]{2,4}|low" * (len(values) > 40)
     plainly = any(not re.fullmatch(doubtful, names[at]) for at in fields)
     single = plainly or len(fields) >= max(len(values) / 2, min(len(values), 4))
@@ -43,9 +47,16 @@ def find_blocks(table: Table, kind: Kind) -> Blocks:
     if not (single and _ENOUGH & found.keys()) and (blocks := _joined(table, kind, values)):
         return blocks
     values = [at for at in values if names[at] and not is_counter(table, at)]
-    if single or len(values) < 2:
+    if single or len(values) < 2 or _are_fields([names[at] for at in values]):
         return {}
     return _named([(names[at], {"value": at}) for at in values])
+
+
+def _are_fields(names: list[str]) -> bool:
+    """Whether unknown names say what is measured, and not of what: `Day Price`, `Day Volume`."""
+    words = (each for each in map(words_of, names[:40]) if len(each) > 1)
+    fields = [found for each in words if (found := frozenset(each) & _FIELD_WORDS)]
+    return 2 * len(fields) >= len(names) and len(set(fields)) > 1
 
 
 def _named(blocks: list[tuple[str, dict[str, int]]]) -> Blocks:
@@ -112,7 +123,8 @@ def _split(name: str, field_last: bool) -> tuple[str, str]:
     for start, end in cuts if field_last else reversed(cuts):
         ticker, field = (name[:start], name[end:]) if field_last else (name[end:], name[:start])
         if len(plain(field)) > 1 and is_known(field) and plain(field) not in NAMES["date"]:
-            return ticker.strip("()'\" ") if name.startswith("(") else ticker, field
+            bracketed = name.startswith("(") or ticker.count("(") != ticker.count(")")
+            return ticker.strip("()'\" ") if bracketed else ticker, field
     return "", ""
 
 

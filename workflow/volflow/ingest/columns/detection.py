@@ -47,7 +47,7 @@ def detect_style(
         return StampStyle("epoch", unit=_small_unit(cells))
     if hint is None and (plain := _plain_style(cells)):
         return plain
-    if hint == "six_digits":
+    if hint == "six_digits" or (hint is None and _are_short_dates(cells)):
         if cells and re.fullmatch(r"\d{5,6}", cells[0]):
             return StampStyle(_six_digits(pl.concat(whole_column()), label))
         hint = None
@@ -101,6 +101,19 @@ def _small_unit(cells: list[str]) -> float | None:
     if least >= 0 and (step % 3600 or least >= 1e9 > step * 100):
         return None
     return next((unit for unit in (1e6, 1e3, 1.0) if step * unit <= 40 * 86_400e6), 1e-3)
+
+
+def _are_short_dates(cells: list[str]) -> bool:
+    """Whether cells are such as 240115 or 150124, and cannot be months such as 201001."""
+    day, month = "(0[1-9]|[12][0-9]|3[01])", "(0[1-9]|1[0-2])"
+    return (
+        len(set(cells)) >= 20
+        and any(cell[4:] > "12" for cell in cells)
+        and any(
+            all(re.fullmatch(pattern, cell.zfill(6)) for cell in cells)
+            for pattern in (rf"\d\d{month}{day}", rf"{day}{month}\d\d")
+        )
+    )
 
 
 def _six_digits(cells: pl.Series, label: str) -> str:

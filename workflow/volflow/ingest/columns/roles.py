@@ -12,6 +12,7 @@ from volflow.ingest.columns.blocks import are_returns, is_counter, own_dates
 from volflow.ingest.columns.detection import count_form
 from volflow.ingest.columns.layout import by_layout
 from volflow.ingest.columns.names import STAMP_ROLES, by_name, is_numeric
+from volflow.ingest.columns.unnamed import bar_order, likeliest_first, tick_order
 from volflow.ingest.findings import listed
 from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain
 from volflow.ingest.table.structure import Table, classify
@@ -88,8 +89,8 @@ def assign_roles(
     _settle_values(table, kind, roles, hinted, vendor)
     if "date" in roles and "date" not in hinted:
         _pair_dates(table, roles, _MAIN[kind][0])
-    if vendor.columns and not source.format and not hinted:
-        _check_bar_order(table, roles)
+    if vendor.columns and not source.format and not hinted and set(PRICES) <= roles.keys():
+        roles |= bar_order(table, roles)
     return roles
 
 
@@ -193,6 +194,8 @@ def _settle_values(
     other_values = any(is_numeric(role) for role in roles)
     if not table.structure.names and len(free) == 2 and kind in _UNNAMED and not other_values:
         roles.update(zip(_UNNAMED[kind], free, strict=True))
+    elif not table.structure.names and kind in _UNNAMED and (ticks := tick_order(table, free)):
+        roles |= {role: ticks[role] for role in _UNNAMED[kind] if role not in hinted}
     elif len(free) == len(missing) == 1 and _can_be_main(table.name(free[0]), kind, hinted):
         signed = kind == "daily" and (vendor.percent or are_returns(table, free))
         roles["return" if signed and not is_known(table.name(free[0])) else missing[0]] = free[0]
@@ -216,12 +219,13 @@ def _may_fill_later(table: Table, column: int) -> bool:
 
 def _which_column(table: Table, kind: Kind, missing: list[str], free: list[int]) -> VolflowError:
     names = table.structure.names
+    returns = kind == "daily" and bool(free) and are_returns(table, free[:1])
     places: list[str | int] = [
         names[c] if names and names.count(names[c]) == 1 and 0 < len(names[c]) < 40 else c
-        for c in free
+        for c in (free if returns else likeliest_first(table, free))
     ]
     example = dict(zip(missing, places, strict=False))
-    if kind == "daily" and free and are_returns(table, free[:1]):
+    if returns:
         example = {"return": places[0]}
     wanted = " and ".join(f"`{role}`" for role in missing)
     if len(example) < len(missing):
@@ -237,22 +241,3 @@ def _which_column(table: Table, kind: Kind, missing: list[str], free: list[int])
         f"the `columns` hint, such as `columns: {as_yaml(example)}`.{also * (kind == 'daily')}",
         columns=example,
     )
-
-
-def _check_bar_order(table: Table, roles: dict[str, int]) -> None:
-    """With no header, open, high, low, close is only a custom. Check that the numbers agree."""
-    if not set(PRICES) <= roles.keys():
-        return
-    prices = [
-        pl.col(str(roles[role])).str.replace(",", ".").cast(pl.Float64, strict=False)
-        for role in PRICES
-    ]
-    sound = (prices[1] >= pl.max_horizontal(prices)) & (prices[2] <= pl.min_horizontal(prices))
-    share = table.sample.cast(pl.String).select(sound.mean()).item()
-    if share is not None and share < 0.8:
-        example = {"close": roles["open"], "high": None, "low": None, "volume": None}
-        raise NeedsHint(
-            f"{table.label} has no header, and its numbers are not in the order open, high, low, "
-            f"close. Give their 0-based positions, as in `columns: {as_yaml(example)}`.",
-            columns=example,
-        )

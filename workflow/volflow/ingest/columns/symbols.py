@@ -53,7 +53,7 @@ def _candidates(table: Table, roles: dict[str, int], ticks: bool) -> list[str]:
             continue
         name, cells = plain(table.name(at)), table.sample[str(at)]
         coded = name in _LIKELY or name.endswith(("id", "code", "cd")) or (at < 2 and not ticks)
-        if letter == "T" or (coded and _are_codes(cells)):
+        if letter == "T" or (coded and not re.search("time|ofday", name) and _are_codes(cells)):
             found.append(at)
     return [str(at) for at in sorted(found, key=lambda at: _rank(table, at))]
 

@@ -1,5 +1,7 @@
 """Which rows are wanted: by the `filter` hint, and by what kind of row the vendor says it is."""
 
+import re
+
 import polars as pl
 
 from volflow.config.layouts import Vendor
@@ -15,6 +17,18 @@ def labels(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_float():  # Stata and SAS keep a code such as 14593 as a float
         text = text.str.strip_suffix(".0")
     return text.replace("", None)
+
+
+def _events(table: Table) -> int | None:
+    """The column that tells trades from quotes, where both have their prices in one column."""
+    for at, name in enumerate(table.structure.names):
+        if table.structure.shape[at] == "T" and re.search("(?i)type|event", name):
+            seen = "\n".join(table.sample[str(at)].cast(pl.String).drop_nulls().unique()).lower()
+            # With no trade among them, `bid` and `ask` are the sides of trades.
+            sides = "|bid|ask" if re.search(r"(?m)^\s*trade", seen) else ""
+            if re.search(rf"(?m)^\s*(quote|best.?(bid|ask){sides})", seen):
+                return at
+    return None
 
 
 class Choice:
@@ -38,6 +52,8 @@ class Choice:
         if place and place in header:
             self._type = header.index(str(place))
         self.columns = {int(c) for columns, _ in self._filters for c in columns if c != "symbol"}
+        if kind == "trades" and not place and (at := _events(table)) not in self.columns:
+            self._type, self._pattern = at, r"(?i)\s*trade.*"
         self.columns |= set() if self._type is None else {self._type}
         # Spreadsheets write a symbol once, on the first of its rows.
         self._sparse = False
@@ -66,7 +82,7 @@ class Choice:
         if "suffix" in self._roles:
             symbols = (symbols + "." + labels(chunk[str(self._roles["suffix"])])).fill_null(symbols)
         if self._kind == "options":  # an option's own symbol begins with its underlying's
-            symbols = symbols.str.extract(r"^(\D*)").str.strip_chars_end(" -_")
+            symbols = symbols.str.extract(r"^(\D+)").str.strip_chars_end(" -_").fill_null(symbols)
         return symbols
 
 

@@ -85,7 +85,17 @@ def weekdays(dates: pl.Series, shift_days: int = 0) -> Iterator[str]:
     """Days of the week that suit neither a five-day nor a seven-day market."""
     weekday = weekdays_of(dates)
     monday, *midweek, friday, saturday, sunday = np.bincount(weekday, minlength=7).tolist()
-    if not (weeks := min(midweek)) or not saturday + sunday:
+    if not saturday + sunday:
+        return
+    span = int(np.ptp(day_numbers(dates))) + 1
+    both = min(saturday, sunday) >= max(4, len(dates) / 12)
+    if both and 0.62 < len(dates) / span < 0.73 and _in_fives(dates):
+        yield (
+            "The rows come five days in a row, as a market's do, but many are on Saturdays and "
+            "Sundays. The years or the dates are probably wrong: check them, and `date_format`."
+        )
+        return
+    if not (weeks := min(midweek)):
         return
 
     def on(day: int) -> str:
@@ -117,6 +127,11 @@ def weekdays(dates: pl.Series, shift_days: int = 0) -> Iterator[str]:
             )
     elif min(saturday, sunday) >= 12:
         yield from _weekends_come_or_go(dates, np.flatnonzero(weekday > 4))
+
+
+def _in_fives(dates: pl.Series) -> bool:
+    starts, stops = runs(np.diff(day_numbers(dates)) == 1)
+    return bool(np.count_nonzero(stops - starts == 4) > len(starts) / 2)
 
 
 def _weekends_come_or_go(dates: pl.Series, weekends: Ints) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The date of a daily row whose stamp has a time of day."""
+"""The date of a daily row whose stamp has a time of day, and signs that dates are a day off."""
 
 import datetime as dt
 
@@ -11,6 +11,7 @@ _EAST = (
     *("Europe/Paris", "Europe/London", "Europe/Athens", "Europe/Moscow"),
     *("Asia/Kolkata", "Asia/Bangkok", "Asia/Shanghai", "Asia/Tokyo", "Australia/Sydney"),
 )
+_STREAMS = ("symbol", "contract", "exchange")
 
 
 def dates(reading: Reading, rows: pl.DataFrame) -> pl.Series:
@@ -58,4 +59,21 @@ def check_evenings(reading: Reading, stamps: pl.Series, findings: Findings) -> N
         findings.warn(
             f"{said}, and keep that date. If each is the next day's, set `shift_days: 1` on the "
             "source, or where the stamps have an offset, its `timezone` to the market's."
+        )
+
+
+def check_nights(reading: Reading, rows: pl.DataFrame, findings: Findings) -> None:
+    """Warn of evening rows that come before the morning of their own date."""
+    if rows["local"].is_sorted():
+        return
+    now, before = pl.col("local"), pl.col("local").shift()
+    back = (now.dt.date() == before.dt.date()) & (before - now > dt.timedelta(hours=11))
+    same = [pl.col(n).eq_missing(pl.col(n).shift()) for n in _STREAMS if n in rows.columns]
+    steps = rows.select(now, before.alias("before"), back=pl.all_horizontal(back, *same))
+    if (found := steps.filter("back", pl.col("before").dt.hour() >= 20)).height:
+        morning, evening, _ = found.row(0)
+        findings.warn(
+            f"{reading.table.label}: rows go from {evening:%H:%M} back to {morning:%H:%M} on one "
+            "date. If that is the trading day, the evening's rows are placed a day late: name a "
+            "column of calendar dates with `columns: {date: ...}`, or keep to the day's `session`."
         )

@@ -5,12 +5,13 @@ from typing import cast
 
 import polars as pl
 
-from volflow.config.sources import Kind, Source
+from volflow.config.sources import INTRADAY_KINDS, Kind, Source
 from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import NeedsHint
-from volflow.ingest.columns.layout import find_vendor
-from volflow.ingest.columns.names import by_name
+from volflow.ingest.columns.layout import by_layout, conventions, find_vendor
+from volflow.ingest.columns.names import STAMP_ROLES, by_name
+from volflow.ingest.columns.unnamed import tick_order
 from volflow.ingest.rows.reader import understand
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table
@@ -29,7 +30,10 @@ def guess_kind(path: Path, source: Source) -> Kind:
     if gaps is None and (not name or "daily" in VENDORS[name].kinds):
         return "daily"
     gaps = pl.Series(dtype=pl.Int64) if gaps is None else gaps
-    named = by_name(table, "bars").keys() | by_name(table, "quotes").keys() | hinted
+    named = hinted | _filled_roles(table, name)
+    numbers = [at for at, letter in enumerate(table.structure.shape) if letter == "N" and at]
+    if not table.structure.names and tick_order(table, numbers):
+        return "trades"
     if {"high", "low"} <= named or (likeliest == "bars" and not table.structure.names):
         return "bars"
     if {"bid", "ask"} <= named or likeliest == "quotes":
@@ -42,9 +46,22 @@ def guess_kind(path: Path, source: Source) -> Kind:
     return "quotes" if not table.structure.names and _has_spread(table) else "trades"
 
 
+def _filled_roles(table: Table, layout: str | None) -> set[str]:
+    """The roles that the header names, but for quotes that are empty beside trades that are not."""
+    vendor, shape = conventions(table, layout), table.structure.shape
+    roles: dict[str, int] = {}
+    for kind in INTRADAY_KINDS:
+        roles |= by_name(table, kind) | (by_layout(table, kind, vendor) if vendor.names else {})
+    filled = {role for role, at in roles.items() if shape[at] == "N"}
+    return set(roles) - ({"bid", "ask"} - filled if "price" in filled else set())
+
+
 def _gaps(table: Table, source: Source) -> pl.Series | None:
     """The gaps between the sample's stamps, or None if they look like one stamp a day."""
+    dating = [at for role, at in by_name(table, "series").items() if role in STAMP_ROLES]
     for column in reversed([at for at, kind in enumerate(table.structure.shape) if kind == "N"]):
+        if column in dating:
+            continue
         dates = {k: v for k, v in source.columns.items() if k in ("date", "time")}
         hints = {"columns": dates | {"value": column}, "decimal": "."}
         try:

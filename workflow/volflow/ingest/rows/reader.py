@@ -23,9 +23,10 @@ from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES, is_numeric
 from volflow.ingest.columns.roles import assign_roles, locate
 from volflow.ingest.columns.stamps import OF_DAY, StampStyle
 from volflow.ingest.columns.symbols import find_symbol
+from volflow.ingest.columns.unnamed import likeliest_first
 from volflow.ingest.findings import listed
 from volflow.ingest.rows.reading import Reading
-from volflow.ingest.spelling.numbers import decimal_mark
+from volflow.ingest.spelling.numbers import decimal_mark, parse_numbers
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table
 
@@ -70,6 +71,8 @@ def _which_instrument(
     name, block = next(iter(blocks.items()))
     hint, example = "filter", {"symbol": name}
     if "value" in block:
+        plain = {own["value"]: each for each, own in blocks.items() if "value" in own}
+        name = plain[likeliest_first(table, list(plain))[0]]
         hint, example = "columns", {_plain_role(table, kind, source, blocks): name}
     choices = listed((f"{min(own.values())}: {name!r}" for name, own in blocks.items()), 12)
     return SeveralInstruments(
@@ -197,7 +200,24 @@ def _reading(
         )
 
     reading.decimal = source.decimal or decimal_mark(cells(False), cells(True), table.label)
+    if vendor.strike_scale != 1 and source.price_scale is None:
+        _scale_strikes(reading)
     return reading
+
+
+def _scale_strikes(reading: Reading) -> None:
+    """Options are worth far more than a 500th of the highest strike, if it is in their unit."""
+    most = {
+        role: parse_numbers(reading.table.sample[str(at)], reading.decimal)[0].fill_null(0).max()
+        for role, at in reading.numeric.items()
+    }
+    ask, strike = most.get("ask"), most.get("strike")
+    if isinstance(ask, float) and isinstance(strike, float) and ask < strike / 500:
+        reading.strike_scale = reading.vendor.strike_scale
+        reading.notes += [
+            f"{reading.source.path} is read in the layout `{reading.vendor_name}`: strikes are "
+            f"divided by {1 / reading.strike_scale:,.0f}."
+        ] * (not reading.source.format)
 
 
 def _check_day_numbers(reading: Reading) -> None:

@@ -43,6 +43,7 @@ class Reading:
     """The date from the title or the file's name, for a table that has none."""
     date_pattern: str | None = None
     """The strftime pattern of dates whose times are in a column of their own."""
+    strike_scale: float = 1.0
     wide: bool = False
     """Whether the table has other instruments' columns too, so that empty cells are no rows."""
     notes: list[str] = field(default_factory=list)

@@ -10,7 +10,7 @@ from volflow.config.sources import REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings
 from volflow.ingest.rows.clocks import Clock
-from volflow.ingest.rows.dates import check_evenings, dates
+from volflow.ingest.rows.dates import check_evenings, check_nights, dates
 from volflow.ingest.rows.reading import Reading
 from volflow.ingest.rows.values import value_rows
 
@@ -67,6 +67,8 @@ def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterato
     priced = {"bars": ["close"], "trades": ["price"], "quotes": ["bid", "ask"]}[reading.kind]
     standing = None
     for rows in value_rows(reading, findings):
+        if "time" in reading.roles and not reading.newest_first:
+            check_nights(reading, rows, findings)
         rows = rows.with_columns(
             time=clock.to_utc(
                 rows["local"], rows["offset"], rows.get_column("symbol", default=None)
@@ -131,6 +133,11 @@ def _both_sides(
     return filled.slice(before), last
 
 
+def _names_options(reading: Reading) -> bool:
+    cells = reading.table.sample[str(reading.roles["symbol"])].cast(pl.String)
+    return bool(cells.str.contains(r"\D\d{6}").any())
+
+
 def _options(rows: pl.DataFrame, reading: Reading, findings: Findings) -> pl.DataFrame:
     """One row per option, whether the file lists calls and puts in turn or side by side."""
     label, have = reading.table.label, set(rows.columns)
@@ -148,6 +155,9 @@ def _options(rows: pl.DataFrame, reading: Reading, findings: Findings) -> pl.Dat
     expiry: dt.date | None = reading.source.expiry
     symbol = pl.col("contract") if "contract" in have else pl.lit(None, pl.String)
 
+    # Beside contracts, a symbol that is each option's own would part SPX from SPXW.
+    named = "symbol" in have and not ("contract" in have and _names_options(reading))
+
     def side(call: pl.Expr, prefix: str) -> pl.DataFrame:
         return rows.select(
             "date",
@@ -157,7 +167,7 @@ def _options(rows: pl.DataFrame, reading: Reading, findings: Findings) -> pl.Dat
             strike="strike",
             **{name: column(prefix + name) for name in _OPTION_PRICES},
             iv=column("iv"),
-            **({"symbol": pl.col("symbol")} if "symbol" in have and "contract" not in have else {}),
+            **({"symbol": pl.col("symbol")} if named else {}),
         )
 
     if {"call_bid", "call_price"} & have:

@@ -56,6 +56,8 @@ def _numbers(reading: Reading, chunk: pl.DataFrame, role: str, findings: Finding
         values = values.abs().replace(0, None)
     if priced and reading.price_scale != 1:
         values = _divided(values, 1 / reading.price_scale)
+    if role == "strike" and reading.strike_scale != 1:
+        values = _divided(values, 1 / reading.strike_scale)
     if percent and (power := _power_of_percent(role)):
         signed = cells.cast(pl.String).str.contains("%", literal=True).fill_null(False)
         values = values.zip_with(signed, _divided(values, 100.0**power))

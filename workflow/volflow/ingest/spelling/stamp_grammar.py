@@ -22,10 +22,10 @@ ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "mst"
 ZONE_HOURS |= {"pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 
 _MONTH = f"(?:{'|'.join(MONTHS)})[a-zà-ÿа-я]{{0,7}}"
-_GAP = r"(?:st|nd|rd|th)?(?: de |[-/., 年月]{1,2})"
+_GAP = r"(?:st|nd|rd|th)?(?: de |[-/., 年月년월]{1,2})"
 DATE = (
-    rf"(?:(?P<a>[0-9]{{4}}|[0-9]{{1,2}}|{_MONTH}){_GAP}(?P<b>[0-9]{{1,2}}|{_MONTH}){_GAP}"
-    r"(?P<c>[0-9]{4}|[0-9]{1,2})[日.]?"
+    rf"(?:(?P<a>[0-9]{{4}}|1[0-4][0-9]|[0-9]{{1,2}}|{_MONTH}){_GAP}(?P<b>[0-9]{{1,2}}|{_MONTH}){_GAP}"
+    r"(?P<c>[0-9]{4}|[0-9]{1,2})[日일.]?"
     rf"|(?P<sd>[0-9]{{1,2}})(?P<sm>{_MONTH})(?P<sy>[0-9]{{4}}|[0-9]{{2}})"
     r"|(?P<cy>(?:1[89]|2[01])[0-9]{2})(?P<cm>[01][0-9])(?P<cd>[0-3][0-9]))"
 )
@@ -38,7 +38,11 @@ _ZONE = (
     r" ?(?P<zone>z|[a-z]{2,4}|[a-z]+/[a-z_/]+)?"
     r"(?: ?(?P<sign>[-+])(?P<zh>[0-9]{1,2}):?(?P<zm>[0-9]{2})?)?(?: \([a-z ]+\))?"
 )
-STAMP = rf"(?i)^(?:[a-zà-ÿ]{{2,10}}\.?,? )??{DATE}(?:(?:[ t_,@:d-]{{1,3}}| at ){CLOCK}{_ZONE})?$"
+_WEEKDAY = r"(?:,? ?\(?(?:周|星期)?[一二三四五六日月火水木金土]\)?)?"
+STAMP = (
+    rf"(?i)^(?:[a-zà-ÿ]{{2,10}}\.?,? )??{DATE}{_WEEKDAY}"
+    rf"(?:(?:[ t_,@:d-]{{1,3}}| at ){CLOCK}{_ZONE})?$"
+)
 PATTERN = re.compile(STAMP)
 
 
@@ -70,7 +74,7 @@ def _number(name: str) -> pl.Expr:
 def date_of(order: Order) -> pl.Expr:
     """The date of a row of `fields`, or null if there is no such day."""
     a, b, c = pl.col("a"), pl.col("b"), pl.col("c")
-    year_first = (a.str.contains(r"^\d{4}$")) | (needs_order() & (order == "ymd"))
+    year_first = (a.str.contains(r"^\d{3,4}$")) | (needs_order() & (order == "ymd"))
     month_first = a.str.contains(r"^\D") | (needs_order() & (order == "mdy"))
     year = pl.coalesce(pl.when(year_first).then(a).otherwise(c), "sy", "cy")
     month = pl.coalesce(pl.when(month_first).then(a).otherwise(b), "sm", "cm")
@@ -80,8 +84,17 @@ def date_of(order: Order) -> pl.Expr:
     named = (
         month.str.head(size).replace_strict(MONTHS, default=None).cast(pl.String) for size in (4, 3)
     )
-    century = pl.when(year.str.len_bytes() > 2).then(pl.lit("")).when(year >= "50")
-    full_year = century.then(pl.lit("19")).otherwise(pl.lit("20")) + year
+    count = year.cast(pl.Int32, strict=False)
+    era = (
+        pl.when(year.str.len_bytes() < 3)
+        .then(pl.when(count < 50).then(2000).otherwise(1900))
+        .when(year.str.len_bytes() == 3)  # Taiwan counts from 1912
+        .then(1911)
+        .when(count.is_between(2500, 2600))  # and Thailand from 543 BC
+        .then(-543)
+        .otherwise(0)
+    )
+    full_year = (count + era).cast(pl.String)
     text = pl.concat_str(full_year, pl.coalesce(*named, month), day, separator="-")
     return text.str.to_date("%Y-%m-%d", strict=False)
 

@@ -15,40 +15,51 @@ def plain(name: str) -> str:
 
 _NAMES = {
     "date": """
-        date datetime tradedate tradingdate tradingday quotedate datadate observationdate dt
-        timestamp tsevent opentime gmttime localtime transacttime quotedatetime indexutc caldt
-        dlycaldt dtyyyymmdd yyyymmdd dates timeperiod data datum fecha tarih tanggal ngày дата
-        日期 交易日期 日付 日付け 날짜 unix epoch siptimestamp windowstart transactiontime
-        eventtime trddt traddt date1 cfdate pricedate unixtimestamp 일자 ts t""",
-    "time": "time timem tradetime hora heure uhrzeit zeit ora время 时间",
+        date datetime actionday tradedate tradingdate tradingday quotedate datadate
+        observationdate dt candledatetimeutc timestamp tsevent opentime gmttime
+        localtime transacttime quotedatetime indexutc caldt dlycaldt dtyyyymmdd
+        yyyymmdd dates timeperiod data datum fecha tarih tanggal ngày дата 日期 交易日期
+        日付 日付け 날짜 unix epoch siptimestamp windowstart transactiontime eventtime
+        trddt traddt date1 cfdate pricedate unixtimestamp 일자 tradedt ratedatetime
+        createdtime 年月日 ts t""",
+    "time": "time timem tradetime updatetime hora heure uhrzeit zeit ora время 时间 時間 時刻",
     "year": "year yr jahr ano année",
     "month": "month monat mes mois",
     "day": "day tag dia jour",
     "symbol": """
-        permno symbol ticker symroot sym ric instrument underlyingsymbol tscode asset tckrsymb
-        stkcd secid stockcode tickersymbol 股票代码 证券代码 종목코드""",
+        permno symbol ticker symroot sym ric instrument underlyingsymbol tscode
+        asset tckrsymb stkcd secid stockcode tickersymbol 股票代码 证券代码 證券代號 종목코드
+        sinfowindcode currencypair""",
     "open": """
-        open openprice opnpric pxopen opening openingprice openprc first abertura apertura
-        ouverture ouv eröffnung eröffn erster eröffnungskurs otwarcie aç\u0131l\u0131ş откр
-        открытие 开盘 开盘价 始値 시가 pembukaan midopen mido bidopen bido openbid o""",
+        open openprice opnpric pxopen opening openingprice openprc first abertura
+        apertura ouverture ouv eröffnung eröffn erster eröffnungskurs otwarcie
+        aç\u0131l\u0131ş откр открытие 开盘 开盘价 始値 시가 pembukaan 開盤價 오픈 öppningskurs
+        startprice sdqopen midopen mido bidopen bido openbid o""",
     "high": """
-        high highprice hghpric pxhigh askhi máxima máximo massimo hoch tageshoch plushaut haut
-        najwyzszy yüksek макс максимум 最高 最高价 高 高値 고가 tertinggi max midhigh midh
-        bidhigh bidh highbid h""",
+        high highprice hghpric pxhigh askhi máxima máximo massimo hoch tageshoch
+        plushaut haut najwyzszy yüksek макс максимум 最高 最高价 高 高値 고가 tertinggi 最高價
+        högstakurs maxprice highestprice sdqhigh max midhigh midh bidhigh bidh
+        highbid h""",
     "low": """
-        low lowprice lwpric pxlow bidlo mínima mínimo minimo tief tagestief plusbas bas
-        najnizszy düşük мин минимум 最低 最低价 低 安値 저가 terendah min midlow midl bidlow
-        bidl lowbid l""",
+        low lowprice lwpric pxlow bidlo mínima mínimo minimo tief tagestief plusbas
+        bas najnizszy düşük мин минимум 最低 最低价 低 安値 저가 terendah 最低價 lägstakurs
+        minprice lowestprice sdqlow min midlow midl bidlow bidl lowbid l""",
     "close": """
-        close closelast closeprice closingprice closing clspric cfclose pxlast settle settlement
-        settlementprice pxsettle last lastprice price trdprc1 dlyprc prc último fechamento
-        cierre dernier clôture zuletzt schluss schlusskurs chiusura zamkniecie şimdi
-        kapan\u0131ş цена закрытие 收盘 收盘价 終値 종가 terakhir kurs cours prix preis precio
-        preço value midclose midc bidclose bidc closebid mid c""",
-    "adjusted_close": "adjclose adjustedclose closeadj adjusted adjcloseprice adjustmentclose",
+        close closelast closeprice closingprice closing clspric cfclose pxlast
+        settle settlement settlementprice pxsettle last lastprice price trdprc1
+        dlyprc prc último fechamento cierre dernier clôture zuletzt schluss
+        schlusskurs chiusura zamkniecie şimdi kapan\u0131ş цена закрытие 收盘 收盘价 終値
+        종가 terakhir kurs cours prix preis precio preço 收盤價 stängningskurs tradeprice
+        pprice endprice sdqclose latest nav obsvalue value midclose midc bidclose
+        bidc closebid mid c""",
+    "adjusted_close": """
+        adjclose adjustedclose closeadj adjusted adjcloseprice adjustmentclose
+        adjustedcloseprice adjustedclosingprice closeadjusted adjprice adjustedprice
+        sdqadjclose 調整後終値 終値調整値 수정종가 复权收盘价 后复权收盘价 前复权收盘价""",
     "volume": """
-        volume pxvolume totalvolume sharestraded tickvol tickvolume vol volumen wolumen объём
-        ttltradgvol tottrdqty ttltrdqnty 成交量 交易量 出来高 거래량 v""",
+        volume pxvolume totalvolume sharestraded tickvol tickvolume vol volumen
+        wolumen объём ttltradgvol tottrdqty ttltrdqnty 成交量 交易量 出来高 거래량 成交股數 总手
+        totalvolym numberofshares noofshares sdqvolume v""",
     "return": "return returns logreturn logreturns logret ret dailyreturn r",
     "rv": "rv rv5 rv5min realisedvariance realizedvariance",
     "rv_weighted": "rvweighted",
@@ -71,10 +82,12 @@ _NAMES = {
     "price": """
         price tradeprice settlement settle mid mark last lastprice lastsale close cfclose px p""",
     "size": "size tradesize tradevolume quantity qty amount volume shares vol lastsize q",
-    "bid": "bid bidprice bestbid bestbidprice bidpx bidpx00 pxbid bid1545 bideod bp",
+    "bid": """
+        bestbid bestbidprice nbb bid bidprice bidpx bidpx00 pxbid bid1545 bideod bidprice1
+        ratebid bids0price bp""",
     "ask": """
-        ask askprice ofr offer offerprice bestask bestoffer bestaskprice askpx askpx00 pxask
-        ask1545 askeod bestofferprice ap""",
+        bestask bestoffer bestaskprice bestofferprice bestofr nbo ask askprice ofr offer
+        offerprice askpx askpx00 pxask ask1545 askeod askprice1 rateask asks0price ap""",
     "exchange": "ex exchange venue exch",
     "condition": "cond condition trscond salecondition qucond quotecondition",
     "correction": "corr correction trcorr tradecorrectionindicator",
@@ -93,17 +106,33 @@ _NAMES = {
 }
 NAMES = {role: tuple(map(plain, names.split())) for role, names in _NAMES.items()}
 NAMES["value"] = ("value", "obsvalue", *NAMES["adjusted_close"], *NAMES["close"])
+# `Open Index Value` and `p_price_open` are both `open`.
+_PADDING = {"price", "value", "index", "p", "24h", "day", "daily", "trading", "traded"}
+_CORES = {"open", "opening", "high", "low", "close", "closing", "volume"}
 _KNOWN = {name for names in NAMES.values() for name in names}
 _KNOWN |= {n for vendor in VENDORS.values() for names in vendor.spellings.values() for n in names}
 
 
 def is_known(name: str) -> bool:
-    return plain(name) in _KNOWN
+    return plain(name) in _KNOWN or (not name.isascii() and _one_language(name) != name)
+
+
+def words_of(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"\d+h|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_]", name)]
+
+
+def _one_language(name: str) -> str:
+    """The known half of a name that is given in two scripts, as `收盘价_Clpr` is."""
+    halves = re.split(r"(?<=[ -~])[_/](?=[^ -~])|(?<=[^ -~])[_/](?=[ -~])", name)
+    if len(halves) != 2:
+        return name
+    return next((half for half in halves if len(half) > 1 and plain(half) in _KNOWN), name)
 
 
 @lru_cache(maxsize=1 << 15)
 def spellings(name: str) -> tuple[str, str, str]:
-    """The name as it is, without a unit in brackets, and without a prefix such as `SPY.`."""
-    bare = re.sub(r"\s*[(\[].*[)\]]\s*$", "", name)
+    """The name as it is, without a unit in brackets, and without `SPY.` or words of padding."""
+    bare = re.sub(r"\s*[(\[].*[)\]]\s*$", "", _one_language(name))
     unprefixed = re.sub(r"^(\d+\.\s+|\S+\.|[A-Z^=]{2,6}[_ ](?=[A-Z][a-z]))", "", bare)
-    return plain(name), plain(bare), plain(unprefixed)
+    core = "".join(word for word in words_of(bare) if word not in _PADDING).removeprefix("price")
+    return plain(name), plain(bare), core if core in _CORES else plain(unprefixed)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from volflow.errors import VolflowError
-from volflow.ingest.spelling.vocabulary import is_known
+from volflow.ingest.spelling.vocabulary import is_known, spellings
 from volflow.ingest.unpack.containers import Member
 
 MAX_LINE_BYTES = 1_000_000
@@ -17,7 +17,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "gb18030", "cp932", "cp949", "mac_roman")
+_CODE_PAGES = (
+    *("cp1252", "cp1251", "cp1250", "cp1254"),
+    *("gb18030", "cp932", "cp949", "cp950", "mac_roman"),
+)
 
 
 def detect_encoding(head: bytes) -> str:
@@ -35,7 +38,9 @@ def detect_encoding(head: bytes) -> str:
 
         def known_names(page: str) -> int:
             cells = re.split(r"[,;\t|\r\n]", head[:4096].decode(page, "replace"))
-            return sum(is_known(cell) for cell in cells if not cell.isascii())
+            # In the wrong page, a character may come out as one accented letter, such as Ò.
+            words = {spellings(cell)[1] for cell in cells if not cell.isascii()}
+            return sum(is_known(word) for word in words if len(word.encode()) > 1)
 
         return max(_CODE_PAGES, key=known_names)
     return "utf-8"
