@@ -169,5 +169,5 @@ def are_returns(table: Table, columns: list[int]) -> bool:
     some = columns[:: len(columns) // 50 + 1]
     cells = pl.concat([table.sample[str(at)].cast(pl.String) for at in some]).drop_nulls()
     cells = cells.filter(cells.str.contains("[1-9]") & ~cells.str.contains(r"^\s*-99+(\.99?)?0*$"))
-    signed = cells.str.contains(r"^\s*[-(\u2212]").sum() > cells.len() / 4
+    signed = cells.str.contains(r"^\s*[-(\u2212]|-\s*$").sum() > cells.len() / 4
     return bool(signed and cells.str.contains(r"^\W*\d\d").sum() < cells.len() / 2)

@@ -186,9 +186,9 @@ def _reading(
             day_first = reading.expiry_style.order == "dmy"
     if "date" in roles:
         reading.style = replace(style_of("date"), day=reading.day)
-        if "time" in roles and "%" in reading.style.form and "%M" not in reading.style.form:
-            reading.date_pattern, reading.style = reading.style.form, StampStyle()
-
+        form = reading.style.form
+        if "time" in roles and (form == "excel" or ("%" in form and "%M" not in form)):
+            reading.date_pattern, reading.style = form, StampStyle()
         if reading.style.form == "excel" and not hint and kind in ("trades", "quotes"):
             _check_day_numbers(reading)
 

@@ -42,7 +42,7 @@ class Reading:
     day: dt.date | None = None
     """The date from the title or the file's name, for a table that has none."""
     date_pattern: str | None = None
-    """The strftime pattern of dates whose times are in a column of their own."""
+    """`excel`, or the strftime pattern of dates whose times are in a column of their own."""
     strike_scale: float = 1.0
     wide: bool = False
     """Whether the table has other instruments' columns too, so that empty cells are no rows."""
@@ -147,9 +147,12 @@ class Reading:
         elif "date" not in self.roles:
             date = pl.repeat(str(self.day), pl.len())
         elif self.date_pattern:
-            written = text("date").str.zfill(6)
-            date = written.str.to_date(self.date_pattern, strict=False).cast(pl.String)
-            date = date.fill_null(text("date"))
+            if self.date_pattern == "excel":
+                days = text("date").cast(pl.Float64, strict=False).cast(pl.Int32, strict=False)
+                date = pl.when(days.is_between(1, 99_999)).then(days - 25_569).cast(pl.Date)
+            else:
+                date = text("date").str.zfill(6).str.to_date(self.date_pattern, strict=False)
+            date = date.cast(pl.String).fill_null(text("date"))
         else:
             date = text("date").str.replace(r"[ T]00:00:00(\.0+)?$", "")
         if "time" in self.roles:

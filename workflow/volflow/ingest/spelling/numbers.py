@@ -17,6 +17,7 @@ MISSING = frozenset(_BLANKS.split("|"))
 _DECORATION = r"(?i)[\s'\u2019\"=]|(?:us|r|c|a|hk)?\$|[€£¥₹₩]|usd|eur|gbp|chf|jpy"
 _LOOKS_NUMERIC = re.compile(r"(?i)\(?[-+\u2212]?[.,]?\d[\d.,]*(e[-+]?\d+)?[kmb%]?\)?-?")
 _NOWHERE = pl.Series(dtype=pl.UInt32)
+_FULL_WIDTH = {chr(ord(char) + 0xFEE0): char for char in "0123456789.,+-%"}
 _POWERS = {"k": "e3", "m": "e6", "b": "e9", "%": "e-2"}
 
 
@@ -96,7 +97,8 @@ def _finite(values: pl.Series) -> pl.Series:
 def _decorated(text: pl.Expr, mark: str) -> pl.Expr:
     point, group = (r"\.", ",") if mark == "." else (",", r"\.")
     bare = (
-        text.str.replace_all(_DECORATION, "")
+        text.str.replace_many(_FULL_WIDTH)
+        .str.replace_all(_DECORATION, "")
         .str.to_lowercase()
         .str.replace("\u2212", "-")
         .str.replace(r"^\((.*)\)$", "-${1}")

@@ -49,6 +49,7 @@ PATTERN = re.compile(STAMP)
 def tidy(text: pl.Expr) -> pl.Expr:
     """Trim quotes and spaces, and split a date from a time that is run on after it."""
     trimmed = text.str.strip_chars(" \t\r\"'=\u00a0").str.replace_all(r"\s+", " ")
+    trimmed = trimmed.str.replace(r"^([0-9]{8})\.0+( |$)", "${1}${2}")  # once held as a float
     return trimmed.str.replace(r"^([0-9]{8})([0-9]{4,})$", "${1} ${2}")
 
 

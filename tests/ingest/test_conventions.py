@@ -1,0 +1,133 @@
+"""Habits that many vendors share: in names, calendars and the order of columns. All is invented."""
+
+import datetime as dt
+import json
+
+import polars as pl
+import pytest
+
+from volflow.errors import VolflowError
+from volflow.ingest.rows.daily_warnings import weekdays
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+DAY = dt.date(2023, 2, 14)
+DAYS = [day for n in range(42) if (day := DAY + dt.timedelta(n)).weekday() < 5]
+BARS = [(10 + n, 11.5 + n, 9.5 + n, 11 + n) for n in range(len(DAYS))]
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [
+        ("date,priceopen,pricehigh,pricelow,priceclose", "ascii"),
+        ("Date,Open Index Value,High Index Value,Low Index Value,Closing Index Value", "ascii"),
+        ("p_date,p_price_open,p_price_high,p_price_low,p_price", "ascii"),
+        ("Date,StartPrice,MaxPrice,MinPrice,EndPrice", "ascii"),
+        ("Date,OPEN_PRC,HIGH_1,LOW_1,TRDPRC_1", "ascii"),
+        ("日期_Date,开盘价_Oppr,最高价_Hipr,最低价_Lopr,收盘价_Clpr", "gbk"),
+        ("年月日,開盤價(元),最高價(元),最低價(元),收盤價(元)", "cp950"),
+    ],
+)
+def test_names(read, header, encoding):
+    table = read(f"{header}\n2023-02-14,2,4,1,3\n".encode(encoding))
+    assert table.select("open", "high", "low", "close").rows() == [(2, 4, 1, 3)]
+
+
+@pytest.mark.parametrize(
+    "stamp", ["112/02/14", "14/02/2566", "2023년 02월 14일", "2023/2/14(火)", "20230214.0"]
+)
+def test_calendars(read, stamp):
+    assert read(f"date,close\n{stamp},3.5\n")["date"].to_list() == [DAY]
+
+
+def test_a_spreadsheets_day_number_beside_a_time(read):
+    table = read("date,time,price\n44971,10:00:01,3.5\n44971,10:00:09,3.6\n", "trades")
+    assert table["time"][1] == dt.datetime(2023, 2, 14, 10, 0, 9, tzinfo=dt.UTC)
+
+
+@pytest.mark.parametrize("pattern", ["%y%m%d", "%d%m%y"])
+def test_six_digit_dates_but_not_months(read, pattern):
+    text = "date,close\n" + "".join(f"{day:{pattern}},3.5\n" for day in DAYS)
+    assert read(text)["date"].to_list() == DAYS
+    months = "".join(f"20{year:02}{month:02},3.5\n" for year in (1, 2) for month in range(1, 13))
+    with pytest.raises(VolflowError, match="is not a date"):
+        read(f"date,close\n{months}")
+
+
+def test_weeks_of_five_days_that_fall_on_weekends():
+    assert not list(weekdays(pl.Series(DAYS)))
+    (warning,) = weekdays(pl.Series([day + dt.timedelta(3) for day in DAYS]))
+    assert "Saturdays and Sundays" in warning
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("order", [(2, 1, 0, 3), (0, 3, 1, 2)], ids=["lhoc", "ochl"])
+def test_the_order_of_unnamed_prices_is_told_by_the_numbers(read, order, step):
+    def text(order):
+        rows = [
+            [1_676_332_800 + 60 * n, *(bar[at] for at in order), 7] for n, bar in enumerate(BARS)
+        ]
+        return json.dumps(rows[::step])
+
+    assert read(text(order)).select("open", "high", "low", "close").rows() == BARS
+    with pytest.raises(VolflowError, match="not in the order"):  # the close before the open
+        read(text([{0: 3, 3: 0}.get(at, at) for at in order]))
+
+
+def test_unnamed_trades_with_their_quotes(read):
+    text = "02/14/2023,10:00:01,20.01,20.00,20.01,300\n02/14/2023,10:00:05,20.00,20.00,20.02,100\n"
+    assert read(text).select("price", "size").rows() == [(20.01, 300), (20, 100)]
+    assert read(text, "quotes")["ask"].to_list() == [20.01, 20.02]
+
+
+@pytest.mark.parametrize(
+    ("types", "prices"),
+    [("TRADE,BID,ASK", [1]), ("QUOTE BID,TRADE NB,QUOTE ASK", [2]), ("bid,ask,bid", [1, 2, 3])],
+)
+def test_quotes_in_the_price_column_are_not_trades(read, types, prices):
+    rows = (f"2023-02-14 10:00:0{n},{each},{n}\n" for n, each in enumerate(types.split(","), 1))
+    assert read("time,type,price\n" + "".join(rows), "trades")["price"].to_list() == prices
+
+
+def test_the_national_best_quote_wins_over_one_exchanges(read):
+    table = read("time,bid,ask,best_bid,best_ask\n2023-02-14 10:00:01,1,4,2,3\n", "quotes")
+    assert table.select("bid", "ask").rows() == [(2, 3)]
+
+
+def test_an_evening_under_the_next_trading_day(read):
+    text = "TradingDay,InstrumentID,UpdateTime,LastPrice\n"
+    text += "".join(f"20230214,rb,{time},4000\n" for time in ("21:00:01", "23:00:00", "09:00:01"))
+    with pytest.warns(UserWarning, match="from 23:00 back to 09:00"):
+        read(text, "trades")
+
+
+def test_a_charts_studies_are_not_its_bars(read):
+    text = "Date, Time, Open, High, Low, Last, Volume, Open, High, Low, Close\n"
+    table = read(f"{text}2023-2-14, 10:00:00, 2, 4, 1, 3, 9, 20, 40, 10, 30\n", "bars")
+    assert table.row(0)[1:] == (2, 4, 1, 3, 9)
+
+
+@pytest.mark.parametrize("price", ["PRC", "Close"])
+def test_a_markets_return_is_not_that_of_the_share_beside_it(read, price):
+    assert read(f"date,{price},vwretd\n20230214,20.5,0.01\n").columns == ["date", "close"]
+
+
+@pytest.mark.parametrize("value", ["1.25", "0.0125"])
+def test_frenchs_factors_saved_again_in_percent_or_not(read, value):
+    text = f"Date,Mkt-RF,SMB,RF\n20230214,{value},-0.1,0.01\n20230215,-{value},-0.1,0.01\n"
+    assert read(text, filter={"symbol": "Mkt-RF"})["return"].to_list() == [0.0125, -0.0125]
+
+
+@pytest.mark.parametrize("zeros", ["000", ""])
+def test_optionmetrics_strikes_are_scaled_once_and_underlyings_stay_apart(read, zeros):
+    text = "secid,date,exdate,cp_flag,strike_price,best_bid,best_offer\n"
+    text += "".join(f"{code},20230214,20230317,C,4000{zeros},80,81\n" for code in (101, 102))
+    with pytest.raises(VolflowError, match="several instruments: 101, 102"):
+        read(text)
+    assert read(text, filter={"symbol": "101"})["strike"].to_list() == [4000]
+
+
+def test_unknown_fields_are_not_instruments_and_the_advice_names_a_price(read):
+    text = "date,Fund Code,Units Change,Unit Price\n2023-02-14,7,-5,20.5\n2023-02-15,7,900,20.7\n"
+    with pytest.raises(VolflowError, match=r'cannot tell which.*\{close: "Unit Price"\}'):
+        read(text)
