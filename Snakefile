@@ -23,6 +23,7 @@ rule all:
 
 
 onstart:
+    warm_up()
     outdated.mark_due(results, (f for job in workflow.dag.needrun_jobs() for f in job.output))
 
 

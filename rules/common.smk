@@ -7,6 +7,7 @@ from pathlib import Path
 
 import volflow
 from volflow.pipeline import asset_jobs, ending, outdated, sources, study_jobs, universe_jobs
+from volflow.pipeline import warming
 from volflow.pipeline.checks import checked_config
 from volflow.pipeline.job import COMMAND, RESULTS as results
 from volflow.pipeline.resources import by_size, by_source, forecast_memory, forecast_minutes
@@ -59,6 +60,16 @@ def python(wildcards, input):
     if any(str(each) == "conda" for each in workflow.deployment_settings.deployment_method):
         return f"python -P {shlex.quote(str(Path(volflow.__file__).with_name('launch.py')))}"
     return f"{shlex.quote(sys.executable)} -P -m volflow.stages"
+
+
+def warm_up():
+    """Jobs that run here, in this Python, need not each import the libraries."""
+    if workflow.local_exec and not workflow.deployment_settings.deployment_method:
+        due = sorted(
+            workflow.dag.needrun_jobs(), key=lambda job: list(workflow.rules).index(job.rule)
+        )
+        samples = {(job.name, job.wildcards.get("model")): job for job in due}
+        warming.start(filter(None, (job.params.get("job") for job in samples.values())))
 
 
 def quick_group(wildcards):

@@ -131,7 +131,7 @@ def test_the_answer_across_members_follows_from_their_own_tables(finished):
 def test_results_do_not_depend_on_the_blocks(finished, tmp_path):
     for name in ("files", "results/cache"):
         shutil.copytree(
-            finished.folder / name, tmp_path / name, ignore=shutil.ignore_patterns("*.npz")
+            finished.folder / name, tmp_path / name, ignore=shutil.ignore_patterns("*.arrays")
         )
     shutil.copy(finished.folder / "long.csv", tmp_path)
     project = Project(tmp_path, CONFIG | {"blocks": 1})

@@ -31,14 +31,22 @@ def fingerprint(*modules: str, libraries: bool = True) -> str:
 
 
 @cache
+def imported_by(*modules: str) -> set[str]:
+    """These modules, and all that they import through volflow's own."""
+    found, pending = set(), list(modules)
+    while pending:
+        if (name := pending.pop()) not in found:
+            found.add(name)
+            pending += _describe(name)[1] if name.startswith("volflow") else ()
+    return found
+
+
+@cache
 def _fingerprint(modules: frozenset[str], libraries: bool) -> str:
     parts: dict[str, str] = {}
-    pending = list(modules)
-    while pending:
-        name = pending.pop()
-        if name.startswith("volflow") and name not in parts:
-            parts[name], imports = _describe(name)
-            pending.extend(imports)
+    for name in imported_by(*modules):
+        if name.startswith("volflow"):
+            parts[name] = _describe(name)[0]
         elif libraries:
             parts |= {each: _version(each) for each in _LIBRARIES.get(name.partition(".")[0], ())}
     known = sorted((name, part) for name, part in parts.items() if part)

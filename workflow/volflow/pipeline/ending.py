@@ -6,13 +6,14 @@ from pathlib import Path
 from volflow import cache
 from volflow.config.root import Config
 from volflow.layout import Layout
-from volflow.pipeline import outdated
+from volflow.pipeline import outdated, warming
 
 _MARKS = ("volflow: error:", "volflow: this is a bug")
 _MOST_SHOWN = 10
 
 
 def tidy(results: Layout, config: Config) -> None:
+    warming.stop()
     outdated.settle(results)
     cache.evict(results.cache, int(config.cache_gb * 1e9))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic_core import to_json
 
-from volflow.fingerprint import fingerprint
+from volflow.fingerprint import fingerprint, imported_by
 from volflow.layout import Layout
 from volflow.receipts import Receipt
 
@@ -39,6 +39,8 @@ class Job:
             "receipt": RESULTS.receipt(self.output),
             "globs": bool(self.sources),
             "uses": uses,
+            # What may be imported ahead. Not a model: it sets JAX up for users' own models too.
+            "imports": [uses[0], *["jax"] * ("jax" in imported_by(*uses))],
             "source": fingerprint(*uses, libraries=False),
             "code": fingerprint(*uses),
         }

@@ -1,0 +1,90 @@
+"""Jobs that are forked from a process with the libraries loaded."""
+
+import os
+import pkgutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.simulated import market
+from volflow import stages, warm
+from volflow.config.load import load_config
+from volflow.pipeline import asset_jobs, study_jobs, warming
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its jobs")
+
+MODEL = """
+import os, time
+
+def forecast(data, fitted, steps):
+    print(os.getpid(), os.environ["MARK"], flush=True)
+    time.sleep(60)
+"""
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Starts the job of a model that reports its process, and then waits."""
+    monkeypatch.chdir(tmp_path)
+    market(60)["date", "close"].write_csv("a.csv")
+    Path("model.py").write_text(MODEL)
+    config = {
+        "assets": {"a": {"daily": "a.csv"}},
+        "models": {"m": {"kind": "python", "file": "model.py", "target": "variance"}},
+        "windows": {"w": {"kind": "rolling", "length": 50}},
+    }
+    config = load_config(config)
+    command = [sys.executable, "-P", "-m", "volflow.stages"]
+    jobs = [asset_jobs.ingest(config, "a", "daily").text, asset_jobs.daily(config, "a").text]
+    warming.start(jobs)
+    for text in jobs:
+        subprocess.run([*command, text], check=True)
+
+    def start(**environment):
+        job = subprocess.Popen(
+            [*command, study_jobs.forecast(config, "a", "m", "w").text],
+            env=os.environ | {"MARK": "lent"} | environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        worker, mark = job.stdout.readline().split()
+        assert mark == "lent"
+        return job, int(worker)
+
+    yield start
+    warming.stop()
+
+
+def test_a_job_and_its_fork_end_together(start):
+    job, worker = start()
+    assert worker != job.pid
+    job.kill()
+    began = time.monotonic()
+    assert job.communicate()[0] == ""  # the fork holds the pipe open while it lives
+    assert time.monotonic() - began < 50
+
+    job, worker = start()
+    os.kill(worker, signal.SIGKILL)
+    assert "out of memory" in job.communicate()[0]
+    assert job.returncode == 137
+
+    job, worker = start(**{warm.ADDRESS: "nowhere"})
+    assert worker == job.pid
+    job.kill()
+    job.communicate()
+
+
+def test_importing_a_stage_starts_no_thread():
+    """One that did would make every later job start cold."""
+    names = [each.name for each in pkgutil.walk_packages(stages.__path__, "volflow.stages.")]
+    script = (
+        "from volflow import warm; from volflow.stages import job; job.configure_libraries()\n"
+        "import polars; before = warm._threads()\n"
+        f"warm._import('jax', *{names}); assert warm._threads() == before"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
