@@ -81,12 +81,13 @@ def peer_seconds(peer, files):
         for returns in (np.diff(np.log(each)) for each in closes)
         for at in range(0, len(returns) - LENGTH + 1, EVERY)
     ]
+    calls = [np.array(windows)] if peer == "multigarch_fit" else windows  # its quickest form
     for name in ("garch", "gjr"):
         fit(name, windows[0])
     started = time.perf_counter()
-    for window in windows:
+    for each in calls:
         for name in ("garch", "gjr"):
-            fit(name, window)
+            fit(name, each)
     return time.perf_counter() - started
 
 

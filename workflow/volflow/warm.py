@@ -52,7 +52,7 @@ def serve(descriptor: int, modules: list[str], run: Run) -> None:
     # A fork loses all other threads. Polars needs none of those that it has before its first query.
     threads = _threads()
     while True:
-        ready, _, _ = select.select([0, listener], [], [], _IDLE_SECONDS if modules else None)
+        ready, _, _ = select.select([0, descriptor], [], [], _IDLE_SECONDS if modules else None)
         if 0 in ready:
             break
         if not ready:
