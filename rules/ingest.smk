@@ -33,7 +33,7 @@ rule ingest_source:
     threads: lambda w: 4 if w.source in ("trades", "quotes") else 1
     resources:
         mem_mb=by_size(1000),
-        runtime=by_size(5, per_mb=0.02),
+        runtime=by_source(settings, 5, per_mb=0.02),
     params:
         python=python,
         job=text_of(asset_jobs.ingest),

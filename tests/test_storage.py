@@ -1,5 +1,6 @@
 import errno
 import os
+import resource
 
 import polars as pl
 import pytest
@@ -43,3 +44,27 @@ def test_text_cannot_become_a_spreadsheet_formula(tmp_path):
     table = pl.DataFrame({"=h": ["=1+1", "@a", "-x", "a=b"], "n": [-1, 2, 3, 4]})
     storage.write_csv(table, tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text() == "'=h,n\n'=1+1,-1\n'@a,2\n'-x,3\na=b,4\n"
+
+
+@pytest.mark.parametrize("share", [0.001, 0.5, 0.999])
+@pytest.mark.parametrize("in_parts", [False, True])
+def test_polars_hides_no_full_disk(tmp_path, share, in_parts):
+    """Its Parquet writer reports a failed header or footer as a fault of the format."""
+    table = pl.DataFrame({f"c{index}": pl.int_range(5000, eager=True) for index in range(50)})
+
+    def write(path):
+        if in_parts:
+            return storage.write_parts(storage.Parts(table.schema, [table]), path, notes)
+        return storage.write_parquet(table, path, notes)
+
+    notes = {"long": "x" * 100_000}
+    write(whole := tmp_path / "whole.parquet")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * whole.stat().st_size), before[1]))
+    try:
+        with pytest.raises(OSError, match=r"cut\.parquet") as caught:
+            write(tmp_path / "cut.parquet")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert caught.value.errno == errno.EFBIG
+    assert list(tmp_path.iterdir()) == [whole]

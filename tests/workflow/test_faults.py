@@ -1,7 +1,10 @@
 import os
 import random
+import re
 import shutil
 import signal
+import subprocess
+import sys
 import time
 
 import polars as pl
@@ -102,3 +105,18 @@ def test_with_keep_going_a_bad_asset_stops_no_other(project):
     assert "volflow: error: bad.csv" in output
     assert "Traceback" not in output
     assert (project.results / "forecasts/a/last/w.parquet").exists()
+
+
+def test_a_cluster_knows_the_run_time_of_every_job_in_the_data_group(project):
+    """A group leaves out of its sum any figure that waits for an input."""
+    project.config["assets"] = {"a": {"trades": "resources/simulated/trades.csv"}}
+    plan = project.run("--dry-run", "results/daily/a.parquet")
+    assert len(re.findall(r"runtime=\d+", plan)) == 5, plan
+
+
+def test_another_python_is_lent_volflow_alone(tmp_path):
+    shutil.copytree(ROOT / "workflow/volflow", tmp_path / "volflow")
+    (tmp_path / "argparse.py").write_text("raise SystemExit('its neighbours came along')")
+    isolated = [sys.executable, "-I", "-S"]  # which sees no installed package
+    output = subprocess.check_output([*isolated, tmp_path / "volflow/launch.py", "--help"])
+    assert b"--threads" in output
