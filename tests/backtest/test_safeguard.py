@@ -81,6 +81,18 @@ def test_the_last_value_stands_unless_nothing_traded():
     assert squares["forecast"].to_list() == tiny["squared_return"][249:].to_list()
 
 
+@pytest.mark.parametrize(("wild_days", "factor", "replaced"), [(40, 20, True), (1, 100, False)])
+def test_a_calm_forecast_is_absurd_in_a_crisis_but_not_after_one_wild_day(
+    wild_days, factor, replaced, tmp_path
+):
+    daily = rescaled_rows(DAILY, np.where(len(ROW) - wild_days <= ROW, factor, 1.0))
+    (file := tmp_path / "calm.py").write_text("def forecast(*_): return 4e-4")
+    window = Fixed(length=250)
+    made = backtest(daily, window, kind="python", file=file, insanity_filter=True)[0]
+    assert (made["status"][-1] == "filtered") == replaced
+    assert set(backtest(daily, window, kind="mean")[0]["status"]) == {"ok"}
+
+
 def test_a_signed_target_has_no_band():
     daily = DAILY.with_columns(change=pl.col("rv").diff())
     made, warnings = backtest(daily, kind="ewma", target="change")

@@ -64,17 +64,19 @@ def changed_in_crises(series, folder):
     nikkei = pl.read_csv(folder / "reference/nikkei.csv", try_parse_dates=True)
     returns = (pl.nth(1) / 100).alias("return")
     series = series | {"nikkei": nikkei.select(pl.nth(0).alias("date"), returns)}
+    print("GARCH and GJR forecasts that the safeguard changes, at 1, 5 and 22 days")
     changed = 0
-    for year in (1987, 2008, 2020):
+    for year, length in ((1987, 125), (2008, 250), (2008, 1000), (2020, 250), (2020, 1000)):
         dates = {"start": f"{year}-01-01", "end": f"{year}-12-31", "horizons": (1, 5, 22)}
-        window = Rolling(length=125 if year == 1987 else 250, refit_every=63, **dates)
+        window = Rolling(length=length, refit_every=63, **dates)
         table = pl.concat(
             forecasts(series, {"kind": kind, "dist": dist}, window)
             for kind in ("garch", "gjr")
             for dist in ("normal", "t")
         )
         changed += (count := (table["status"] == "filtered").sum())
-        print(f"  {year}: {count} of {len(table):,} in {table['series'].n_unique()} series")
+        found = f"{count} of {len(table):,} in {table['series'].n_unique()} series"
+        print(f"  {year}, windows of {length} days: {found}", flush=True)
     return changed
 
 
@@ -83,7 +85,6 @@ def main(names):
         print("Skipped: VOLFLOW_REFERENCE_DATA is not set.")
         return True
     series = dict(panels(Path(folder)))
-    print("GARCH and GJR forecasts that the safeguard changes, at 1, 5 and 22 days")
     calm = bool(names) or verdict("in all", changed_in_crises(series, Path(folder)), at_most=0)
     print(f"{len(series)} series. Kind | forecasts | filtered | failed | lowest | highest ratio")
     for kind in names or KINDS:

@@ -21,6 +21,8 @@ class Levels(NamedTuple):
 
     recent: Floats
     """RiskMetrics' average. NaN for what is no variance, and while the market has never moved."""
+    steady: Floats
+    """The same average in fourth roots: weeks of turmoil raise it, and one wild day hardly does."""
     usual: Floats
     """The mean over the fit's window, less what a few huge values add to it."""
     last: Floats
@@ -61,14 +63,18 @@ class Past:
         typical = (total(self._roots * self._moved) / moves) ** 4 * moves / rows
         usual = np.minimum(total(self._sizes) / rows, 5 * typical)
 
-        average = pl.Series(self._sizes[counted]).ewm_mean(alpha=1 - _DECAY).to_numpy()
-        recent = average[np.cumsum(counted)[now] - 1]
+        latest = np.cumsum(counted)[now] - 1
+        recent, root = (
+            pl.Series(each[counted]).ewm_mean(alpha=1 - _DECAY).to_numpy()[latest]
+            for each in (self._sizes, self._roots)
+        )
         variance = recent > 0
         if (negative := self._values < 0).any():
             variance &= np.cumsum(~negative)[now] >= _MOSTLY_POSITIVE * (now + 1)
         latest_halt = np.maximum.accumulate(self._count * (self.zero_run >= HALT_ROWS))
         return Levels(
             np.where(variance, recent, np.nan),
+            np.where(variance, (root**2) ** 2, np.nan),
             usual[fit],
             np.where(self._moved[now], self._values[now], np.nan),
             latest_halt[now] > start[fit],

@@ -15,7 +15,7 @@ from volflow.backtest.holes import Dates
 from volflow.backtest.levels import Levels, Past
 from volflow.backtest.task import Task
 from volflow.config.models.base import ModelSettings, Regression
-from volflow.config.models.baselines import Naive, Zero
+from volflow.config.models.baselines import Mean, Naive, Zero
 from volflow.config.models.combined import Combination
 from volflow.config.windows import Window
 
@@ -106,6 +106,8 @@ def _absurd(value: Floats, step: Ints, levels: Levels, settings: ModelSettings) 
     usual = np.where(levels.usual > 0, levels.usual, levels.recent)
     stale = levels.halted | (levels.zeros >= _STALE_SHARE)
     low = np.minimum(levels.recent, usual) / np.where(stale, _STALE_FACTOR, _FACTOR)
+    if not isinstance(settings, Mean):  # the others must not collapse in the midst of a crisis
+        low = np.maximum(low, levels.steady / (_FACTOR * step))
     high = np.maximum(levels.recent, usual) * np.minimum(_FACTOR + step - 1, _WIDEST)
     absurd = (value < low) | ((value > high) & ~(value <= _SHOCK * levels.last))
     return absurd & (value != levels.last) if isinstance(settings, Naive) else absurd
