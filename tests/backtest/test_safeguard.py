@@ -43,7 +43,7 @@ def test_a_halt_is_named_and_what_collapses_is_replaced_and_marked():
     np.testing.assert_allclose(made["cumulative"], sums)
 
 
-@pytest.mark.parametrize(("share", "dist"), [(0.5, "t"), (0.7, "t"), (0.7, "ged")])
+@pytest.mark.parametrize(("share", "dist"), [(0.3, "t"), (0.5, "t"), (0.7, "t"), (0.7, "ged")])
 def test_many_zero_returns_draw_a_warning_and_no_collapse(share, dist):
     returns = garch_returns(700) * (np.random.default_rng(1).random(700) > share)
     window = Rolling(length=500, refit_every=100)

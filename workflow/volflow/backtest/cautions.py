@@ -8,6 +8,7 @@ from volflow.backtest.task import Task
 from volflow.config.models.base import ModelSettings
 
 _MANY_ZEROS = 0.4  # of a window's rows
+_MANY_FOR_FAT_TAILS = 0.25  # such a density takes the zeros for its peak
 
 
 def of_band(origins: Dates, replaced: bool) -> list[str]:
@@ -42,7 +43,8 @@ def of_zeros(
             f"{past.days[end]}{more}. Windows that hold such days give forecasts that are too low. "
             "If trading was halted, set `stale_rows: drop` on the asset."
         )
-    if (many := (levels.zeros >= _MANY_ZEROS) & variance).any():
+    normal = getattr(settings, "dist", "normal") == "normal"
+    if (many := (levels.zeros > (_MANY_ZEROS if normal else _MANY_FOR_FAT_TAILS)) & variance).any():
         warnings.append(
             f"`{column}` is zero on up to {levels.zeros[many].max():.0%} of the days in the "
             f"windows of forecasts made from {origins[many][0]} to {origins[many][-1]}. Fits are "
