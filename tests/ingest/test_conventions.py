@@ -131,3 +131,18 @@ def test_unknown_fields_are_not_instruments_and_the_advice_names_a_price(read):
     text = "date,Fund Code,Units Change,Unit Price\n2023-02-14,7,-5,20.5\n2023-02-15,7,900,20.7\n"
     with pytest.raises(VolflowError, match=r'cannot tell which.*\{close: "Unit Price"\}'):
         read(text)
+
+
+def test_an_adjusted_close_however_it_is_worded(read):
+    text = "Date,Closing Price,Adjusted Closing\n2023-02-14,20.5,10.25\n"
+    assert read(text)["close"].to_list() == [10.25]
+
+
+def test_thirty_seconds_are_not_thousands(read):
+    assert read("date,close\n2023-02-14,1'452.5\n")["close"].to_list() == [1452.5]
+    with pytest.raises(VolflowError, match=r"line 2: .110'16. in 'close' is not a number"):
+        read("date,close\n2023-02-14,110'16\n")
+
+
+def test_returns_with_the_minus_last(read):
+    assert read("date,x1\n2023-02-14,0.01-\n2023-02-15,0.02\n").rows()[0] == (DAY, -0.01)

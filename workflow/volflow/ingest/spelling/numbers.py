@@ -106,5 +106,7 @@ def _decorated(text: pl.Expr, mark: str) -> pl.Expr:
     )
     whole = rf"\d*|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}"
     sound = bare.str.contains(rf"^[-+]?({whole})({point}\d*)?(e[-+]?\d+|[kmb%])?$")
+    # A space or an apostrophe parts thousands. In 110'16 it parts a bond's points from its 32nds.
+    sound &= ~text.str.contains(r"\d[\s'\u2019]\d{1,2}(\D|$)")
     digits = bare.str.replace_all(group, "").str.replace(",", ".").str.replace_many(_POWERS)
     return pl.when(sound).then(digits).cast(pl.Float64, strict=False)

@@ -45,13 +45,12 @@ _NAMES = {
         bas najnizszy düşük мин минимум 最低 最低价 低 安値 저가 terendah 最低價 lägstakurs
         minprice lowestprice sdqlow min midlow midl bidlow bidl lowbid l""",
     "close": """
-        close closelast closeprice closingprice closing clspric cfclose pxlast
-        settle settlement settlementprice pxsettle last lastprice price trdprc1
-        dlyprc prc último fechamento cierre dernier clôture zuletzt schluss
-        schlusskurs chiusura zamkniecie şimdi kapan\u0131ş цена закрытие 收盘 收盘价 終値
-        종가 terakhir kurs cours prix preis precio preço 收盤價 stängningskurs tradeprice
-        pprice endprice sdqclose latest nav obsvalue value midclose midc bidclose
-        bidc closebid mid c""",
+        close closelast closeprice closingprice closing clspric cfclose pxlast settle
+        settlement settlementprice pxsettle last lastprice price trdprc1 dlyprc prc último
+        fechamento cierre dernier clôture zuletzt schluss schlusskurs chiusura zamkniecie
+        şimdi kapan\u0131ş цена закрытие 收盘 收盘价 終値 종가 terakhir kurs cours prix preis
+        precio preço 收盤價 stängningskurs sdqclose value midclose midc bidclose bidc
+        closebid mid c universalcloseprice tradeprice pprice endprice latest nav obsvalue""",
     "adjusted_close": """
         adjclose adjustedclose closeadj adjusted adjcloseprice adjustmentclose
         adjustedcloseprice adjustedclosingprice closeadjusted adjprice adjustedprice
@@ -108,7 +107,7 @@ NAMES = {role: tuple(map(plain, names.split())) for role, names in _NAMES.items(
 NAMES["value"] = ("value", "obsvalue", *NAMES["adjusted_close"], *NAMES["close"])
 # `Open Index Value` and `p_price_open` are both `open`.
 _PADDING = {"price", "value", "index", "p", "24h", "day", "daily", "trading", "traded"}
-_CORES = {"open", "opening", "high", "low", "close", "closing", "volume"}
+_CORES = {"open", "opening", "high", "low", "close", "closing", "adjclose", "volume"}
 _KNOWN = {name for names in NAMES.values() for name in names}
 _KNOWN |= {n for vendor in VENDORS.values() for names in vendor.spellings.values() for n in names}
 
@@ -135,4 +134,5 @@ def spellings(name: str) -> tuple[str, str, str]:
     bare = re.sub(r"\s*[(\[].*[)\]]\s*$", "", _one_language(name))
     unprefixed = re.sub(r"^(\d+\.\s+|\S+\.|[A-Z^=]{2,6}[_ ](?=[A-Z][a-z]))", "", bare)
     core = "".join(word for word in words_of(bare) if word not in _PADDING).removeprefix("price")
+    core = re.sub("^(adj(usted)?clos(e|ing)|clos(e|ing)adj(usted)?)$", "adjclose", core)
     return plain(name), plain(bare), core if core in _CORES else plain(unprefixed)
