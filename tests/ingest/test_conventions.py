@@ -146,3 +146,8 @@ def test_thirty_seconds_are_not_thousands(read):
 
 def test_returns_with_the_minus_last(read):
     assert read("date,x1\n2023-02-14,0.01-\n2023-02-15,0.02\n").rows()[0] == (DAY, -0.01)
+
+
+def test_a_year_below_zero_is_refused(read):
+    with pytest.raises(VolflowError, match="line 3"):
+        read("date,close\n2023-02-14,1.5\n-2023-02-15,1.5\n")

@@ -17,6 +17,7 @@ COUNTS = ("epoch", "excel", *OF_DAY)
 _FEW = 50_000
 WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 EARLIEST, LATEST = dt.datetime(1700, 1, 1), dt.datetime(2200, 1, 1)
+_FIRST, _LAST = (end.replace(tzinfo=dt.UTC).timestamp() * 1e6 for end in (EARLIEST, LATEST))
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,9 @@ def _all_alike(cells: pl.Series, order: Order | None) -> pl.DataFrame | None:
         local = cells.str.to_datetime(pattern, strict=False, time_unit="us", cache=False)
     else:
         local = cells.str.to_date(pattern, strict=False, cache=False).cast(_LOCAL)
-    ends = (local.min(), local.max())
-    if local.has_nulls() or not all(EARLIEST <= cast(dt.datetime, end) <= LATEST for end in ends):
+    counts = local.to_physical()  # Python has no datetime for a year such as -2024
+    ends = (cast(int, counts.min()), cast(int, counts.max()))
+    if local.has_nulls() or not all(_FIRST <= end <= _LAST for end in ends):
         return None
     offset = pl.Series("offset", [_offset_of(first)], pl.Int32).new_from_index(0, local.len())
     return pl.DataFrame([local.alias("local"), offset])
