@@ -208,3 +208,13 @@ def test_real_panels_need_no_hint(universe, reference_data, name, count):
         assert column(members, "C", "return") == pl.read_csv(path)["C"].to_list()
     else:
         assert sum(members.data(each).rows for each in members.names) == len(pl.read_parquet(path))
+
+
+def test_histdatas_years_are_one_member(universe):
+    line = "{}0102 093{}00;1;1;1;1;0\n"
+    files = {
+        f"b/HISTDATA_COM_ASCII_{name}_M1{year}.csv": "".join(line.format(year, n) for n in range(5))
+        for name in ("A", "B")
+        for year in (2017, 2018)
+    }
+    assert len(universe("b/*.csv", files, kind="bars").names) == 2

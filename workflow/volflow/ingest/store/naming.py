@@ -14,8 +14,8 @@ _SUFFIXES = re.compile(
     r"|rda|rdata|feather|arrows?|ipc|jsonl?|ndjson))?(\.tar)?(\.(gz|bz2|xz|zip|zst|zstd|tgz))?$"
 )
 _YEAR = r"(?:19[5-9]|20[0-4])\d"
-_DATE = re.compile(
-    rf"(?i)(?<!\d)(?:[0-3]\d([-_.]?)[0-3]\d\1{_YEAR}"
+_DATE = re.compile(  # HistData writes its years straight after M1, the bars' length
+    rf"(?i)(?:(?<!\d)|(?<=_M1))(?:[0-3]\d([-_.]?)[0-3]\d\1{_YEAR}"
     rf"|{_YEAR}(?:[-_.]?(?:q[1-4]|[01]\d(?:[-_.]?[0-3]\d)?))?)(?!\d)"
 )
 _PERIOD = re.compile(r"(?i)\d\d?|q[1-4]|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)")
