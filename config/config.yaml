@@ -69,6 +69,7 @@ models:
 
 windows:
   roll500: {kind: rolling, length: 500}
+  ahead: {kind: rolling, length: 500, refit_every: 5, horizons: [1, 5, 22], interval: 0.9}
   quarterly: {kind: rolling, length: 400, refit_every: 63}
   next_year: {kind: yearly, fit: previous, start: 2009-01-01}
   first700: {kind: fixed, length: 700}
@@ -88,7 +89,9 @@ studies:
     title: Volatility and value at risk of the S&P 500
     assets: [sp500]
     models: [garch, gjr_t, riskmetrics]
-    windows: [roll500]
+    windows: [ahead]
+    span: period # score the mean over each horizon's days, not its last day alone
+    periods: {crisis: [2008-09-01, 2009-03-31], calm: [2012-01-01, 2017-12-31]}
     risk: {levels: [0.01, 0.05]}
   outlier_squeezing:
     title: Does squeezing outliers improve GARCH forecasts?

@@ -10,6 +10,7 @@ import numpy as np
 from tests.benchmarks.harness import verdict
 from tests.evaluate import nulls
 from volflow.evaluate import pairwise, regressions
+from volflow.evaluate.fluctuation import FEWEST_DAYS, fluctuations
 from volflow.inference.long_run import most_degrees
 
 SAMPLES = [(days, horizon) for horizon in (1, 5, 22) for days in (44, 129, 252, 1000)]
@@ -34,18 +35,29 @@ def accuracy(trials, days, horizon):
 
 def others(trials, days, horizon):
     cases = list(zip(*nulls.ideal_forecasts(trials, days, horizon), strict=True))
-    gaps = np.subtract(*np.moveaxis(nulls.losses("independent", trials, 2, days, horizon), 1, 0))
+    pairs = nulls.losses("independent", trials, 2, days, horizon)
+    gaps = pairs[:, 0] - pairs[:, 1]
     results = {
         "`gw`": (pairwise.gw(gap, horizon) for gap in gaps),
         "`cw`": (pairwise.clark_west(y, g, f, horizon) for y, f, g in cases),
         "`mz`": (regressions.mincer_zarnowitz(y, f, horizon) for y, f, _ in cases),
         "`encompassing`": (regressions.encompassing(y, g, f, horizon) for y, f, g in cases),
+        "`pt`": (pairwise.pesaran_timmermann(*pair, horizon) for pair in pairs),
     }
     found = {name: list(each) for name, each in results.items()}
     return {
         name: [nulls.rejected(each)] if any(result.p_value for result in each) else []
         for name, each in found.items()
-    }
+    } | fluctuation(trials, days, horizon)
+
+
+def fluctuation(trials, days, horizon):
+    gaps = [np.diff(nulls.losses(kind, trials, 2, days, horizon), axis=1)[:, 0] for kind in KINDS]
+    # The lead changes hands halfway, and is 3 standard errors of a half's mean on either side.
+    gaps.append(gaps[0] + 3 * np.sqrt(4 / days) * np.sign(np.linspace(-1, 1, days)))
+    found = [nulls.rejected(each.result for each in fluctuations(own, horizon)) for own in gaps]
+    found *= days >= FEWEST_DAYS
+    return {"`fluctuation`": found[:3], "Its power": found[3:]}
 
 
 def coverage(trials, days, level):

@@ -33,8 +33,19 @@ CONFIG = {
         "garch": {"kind": "garch"},
         "both": {"kind": "combination", "members": ["ewma", "garch"]},
     },
-    "windows": {"w": {"kind": "rolling", "length": 100, "refit_every": 20, "horizons": [1, 3]}},
-    "studies": {"s": {"risk": {}, "resamples": 100}},
+    "windows": {
+        "w": {
+            "kind": "rolling",
+            "length": 100,
+            "refit_every": 20,
+            "horizons": [1, 3],
+            "interval": 0.9,
+        }
+    },
+    "studies": {
+        "s": {"risk": {}, "resamples": 100, "span": "period"}
+        | {"periods": {"autumn": ["2001-09-01", "2001-11-30"]}}
+    },
 }
 
 

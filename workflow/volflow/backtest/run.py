@@ -12,6 +12,7 @@ import polars as pl
 from volflow import cache
 from volflow.backtest import cautions
 from volflow.backtest.batches import Batches
+from volflow.backtest.intervals import with_intervals
 from volflow.backtest.reuse import entry_of, recall
 from volflow.backtest.rows import model_rows
 from volflow.backtest.safeguard import guard, guard_table
@@ -79,9 +80,14 @@ def run_block(
     tally = _Tally(progress)
     for group in _groups(members, window):
         if group[0].settings.assembled:
-            yield _assembled(group[0], window, seed)
+            outcomes = iter([_assembled(group[0], window, seed)])
         else:
-            yield from _fitted(group, window, seed, tally)
+            outcomes = _fitted(group, window, seed, tally)
+        for (_, daily, settings, _), (name, made, warnings) in zip(group, outcomes, strict=True):
+            if window.interval and isinstance(made, Backtest):
+                table = with_intervals(made.forecasts, daily, settings.observed, window.interval)
+                made = made._replace(forecasts=table)
+            yield Outcome(name, made, warnings)
 
 
 def fit_shard(

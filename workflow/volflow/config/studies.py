@@ -1,13 +1,30 @@
 """A study: which forecasts are compared, and against what."""
 
-from typing import Annotated, Literal, Self
+import datetime as dt
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
-from volflow.config.base import Count, Distinct, KeyProblem, Name, Section
+from volflow.config.base import Count, Day, Distinct, KeyProblem, Name, Section
 from volflow.config.trading import Trading
 
 FEWEST_RESIDUALS, MOST_RESIDUALS = 250, 1000  # of historical simulation
+
+
+def _pair(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("needs a first and a last day, as in [2008-09-01, 2009-03-31].")
+    return given
+
+
+def _ordered(days: tuple[dt.date, dt.date]) -> tuple[dt.date, dt.date]:
+    if days[0] > days[1]:
+        raise ValueError(f"{days[1]} is before {days[0]}. Swap or correct them.")
+    return days
+
+
+DateRange = Annotated[tuple[Day, Day], BeforeValidator(_pair), AfterValidator(_ordered)]
+Label = Annotated[str, BeforeValidator(str), Field(min_length=1)]
 
 
 class Risk(Section):
@@ -28,6 +45,10 @@ class Scoring(Section):
     """The daily column that forecasts are scored against. By default the benchmark's target."""
     benchmark: Name | None = None
     """The model that the others are measured against. By default the first."""
+    span: Literal["day", "period"] = "day"
+    """What horizon h scores: the h-th day after the origin alone, or the mean of all h days."""
+    periods: dict[Label, DateRange] = Field(default_factory=dict)
+    """Date ranges to break the results down by, as in `{crisis: [2008-09-01, 2009-03-31]}`."""
     scale: Literal["variance", "volatility"] = "variance"
     """`volatility` scores square roots. QLIKE is always computed on variances."""
     demean: StrictBool = False

@@ -6,26 +6,38 @@ difference as one series. That leaves any correlation between members inside its
 (Driscoll and Kraay 1998).
 """
 
+import datetime as dt
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import polars as pl
 
 from volflow.arrays import Floats, Ints
 from volflow.evaluate.aligned import Aligned
+from volflow.evaluate.breakdown import within
+from volflow.evaluate.fluctuation import fluctuations
 from volflow.evaluate.losses import daily_losses
-from volflow.evaluate.pairwise import TestResult, dm_hac
+from volflow.evaluate.pairwise import TestResult, dm_hac, mean_tests
+from volflow.evaluate.tables import Row, table_of
 
 _TABLE = pl.Schema(
     {"loss": pl.String(), "model": pl.String(), "members": pl.Int64()}
     | dict.fromkeys(("mean_ratio", "median_ratio", "pooled_ratio"), pl.Float64())
     | {"wins": pl.Int64(), "in_set": pl.Int64(), "pooled_members": pl.Int64()}
     | dict.fromkeys(("statistic", "p_value", "p_value_against_best"), pl.Float64())
+    | {"reason": pl.String(), "fluctuation_p_value": pl.Float64()}
+)
+_BY_PERIOD = pl.Schema(
+    dict.fromkeys(("period", "loss", "model"), pl.String())
+    | {"n": pl.Int64()}
+    | dict.fromkeys(("pooled_ratio", "p_value", "p_value_against_best"), pl.Float64())
     | {"reason": pl.String()}
 )
 _DAYS = pl.Schema(
     {"loss": pl.String(), "model": pl.String(), "date": pl.Date(), "value": pl.Float64()}
+    | {"members": pl.Float64()}
 )
 
 
@@ -36,7 +48,7 @@ def losses_by_day(aligned: Aligned, scale: str) -> pl.DataFrame:
         for model, forecast in aligned.forecasts.items()
         for loss, values in daily_losses(forecast, aligned.outcome, scale, aligned.signed).items()
     }
-    return pl.DataFrame({"date": aligned.dates, **columns})
+    return pl.DataFrame([aligned.dates, *(pl.Series(*each) for each in columns.items())])
 
 
 class _Pool:
@@ -46,8 +58,8 @@ class _Pool:
         self.means: list[Floats] = []
         self.pooled = 0
         self.dates: Ints = np.empty(0, np.int64)
-        self.sums: Floats = np.empty((0, 0))
-        self.cells = 0
+        self.sums: Floats = np.empty((0, 1))
+        """The models' losses, and in a last column the number of members."""
 
     def add(self, dates: Ints, losses: Floats, *, has_units: bool) -> None:
         means = losses.mean(axis=0)
@@ -59,17 +71,19 @@ class _Pool:
             return
         if not np.isin(dates, self.dates, assume_unique=True).all():
             wider = np.union1d(self.dates, dates)
-            sums = np.zeros((len(wider), losses.shape[1]))
+            sums = np.zeros((len(wider), losses.shape[1] + 1))
             if self.pooled:
                 sums[np.searchsorted(wider, self.dates)] = self.sums
             self.dates, self.sums = wider, sums
-        self.sums[np.searchsorted(self.dates, dates)] += losses / unit
+        self.sums[np.searchsorted(self.dates, dates)] += np.column_stack(
+            [losses / unit, np.ones(len(dates))]
+        )
         self.pooled += 1
-        self.cells += len(dates)
 
     def series(self) -> Floats:
         """(days, models). Its mean is that over all members' days, however many share a day."""
-        return self.sums * (len(self.dates) / max(self.cells, 1))
+        series: Floats = self.sums[:, :-1] * (len(self.dates) / max(self.sums[:, -1].sum(), 1))
+        return series
 
 
 class Panel:
@@ -83,8 +97,8 @@ class Panel:
         """Take a member's `losses_by_day`. A model that it lacks counts as undefined."""
         if days.is_empty():
             return
-        dates = days["date"].to_physical().to_numpy().astype(np.int64)
-        columns = {column.name: column.to_numpy() for column in days.drop("date")}
+        dates = days["date"].to_numpy().view(np.int64)
+        columns = {column.name: column.to_numpy() for column in days.get_columns()[1:]}
         absent = np.full(len(days), np.nan)
         for loss in dict.fromkeys(name.partition("/")[0] for name in columns):
             losses = np.column_stack([columns.get(f"{loss}/{m}", absent) for m in self.models])
@@ -102,6 +116,9 @@ class Panel:
                 ratios = means / means[:, [base]]
                 pooled = series.sum(0) / series.sum(0)[base] if pool.pooled else None
             lowest = np.where(np.isnan(means), np.inf, means).min(axis=1)
+            # Per member, or the years with the most members would seem to fluctuate the most.
+            gaps = ((series - series[:, base : base + 1]) / pool.sums[:, -1:]).T
+            moved = [each.result.p_value for each in fluctuations(gaps, horizon)]
             for at, model in enumerate(self.models):
                 own = ratios[np.isfinite(ratios[:, at]), at]
                 test = behind = TestResult(reason="no member has this loss for every model")
@@ -115,14 +132,35 @@ class Panel:
                         None if pooled is None else pooled[at],
                         *((means[:, at] == lowest).sum(), kept.get((loss, model), 0), pool.pooled),
                         *(test.statistic, test.p_value, behind.p_value, test.reason),
+                        moved[at] if pool.pooled else None,
                     )
                 )
         return pl.DataFrame(rows, _TABLE, orient="row").fill_nan(None)
 
+    def by_period(
+        self, benchmark: str, horizon: int, periods: Mapping[str, tuple[dt.date, dt.date]]
+    ) -> pl.DataFrame:
+        """The pooled comparison on the days of each period that has any."""
+        base, rows = self.models.index(benchmark), list[Row]()
+        for (name, dates), (loss, pool) in product(periods.items(), self._pools.items()):
+            series = pool.series()[within(pool.dates.view("datetime64[D]"), *dates)].T
+            if series.size:
+                totals = series.sum(axis=1)
+                tests = (mean_tests(series - series[at], horizon) for at in (base, totals.argmin()))
+                ratios = totals / (totals[base] or np.nan)
+                rows += (
+                    (name, loss, model, series.shape[1], ratio, own[1], behind[1], own.reason)
+                    for model, ratio, own, behind in zip(self.models, ratios, *tests, strict=True)
+                )
+        return table_of(rows, _BY_PERIOD).fill_nan(None)
+
     def days(self) -> pl.DataFrame:
         """The pooled losses that were tested."""
         parts = [
-            pl.DataFrame({"loss": loss, "model": model, "date": pool.dates, "value": values})
+            pl.DataFrame(
+                {"loss": loss, "model": model, "date": pool.dates, "value": values}
+                | {"members": pool.sums[:, -1]}
+            )
             for loss, pool in self._pools.items()
             for model, values in zip(self.models, pool.series().T, strict=False)
         ]

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from volflow.arrays import Floats
+from volflow.arrays import Floats, Ints
 from volflow.config.studies import Scoring
 from volflow.errors import VolflowError, suggest
+from volflow.measures.ahead import Days, day_numbers, period_ends, period_means
 
 
 class Candidate(NamedTuple):
@@ -44,75 +45,109 @@ def align(
     horizon: int,
     open_to_close: Collection[str] = (),
 ) -> Aligned:
-    """`open_to_close` names the daily columns that leave out the hours when the market is shut."""
+    """`open_to_close` names the daily columns that leave out the hours when the market is shut.
+
+    Under `span: period`, a date is the last day of its period, and values are means over that.
+    """
     proxy = str(scoring.proxy)
-    if proxy not in daily.columns or not daily[proxy].dtype.is_numeric():
+    if (column := daily.get_column(proxy, default=None)) is None or not column.dtype.is_numeric():
         raise VolflowError(
             f"the proxy '{proxy}' is no numeric daily column. {suggest(proxy, daily.columns)}"
         )
-    dated = {
-        name: own.filter((own["horizon"] == horizon) & own["date"].is_not_null())
-        for name, (own, *_) in candidates.items()
-    }
-    offered = pl.concat([table["date"] for table in dated.values()]).n_unique()
-    dated = {name: table for name, table in dated.items() if table["forecast"].count()}
-    rescaled = tuple(
-        name
-        for name in dated
-        if (candidates[name].observed in open_to_close) != (proxy in open_to_close)
-    )
-    table = daily.select("date", outcome=pl.col(proxy).cast(pl.Float64))
-    if scoring.demean and dated:
-        table = _demeaned(daily, dated.get(str(scoring.benchmark), next(iter(dated.values()))))
-    for index, (name, own) in enumerate(dated.items()):
-        values = on_hours_of(proxy, daily, own, candidates[name].observed, open_to_close)
-        table = table.join(pl.DataFrame({"date": own["date"], str(index): values}), on="date")
-    table = table.filter(pl.all_horizontal(pl.exclude("date").is_finite())).sort("date")
-    table = table if dated else table.clear()
-    signed = proxy == "return" or bool((daily[proxy] < 0).any())
+    values = np.asarray(column.to_numpy(), float)
+    signed = proxy == "return" or bool((values < 0).any())
     if signed and scoring.scale == "volatility":
         raise VolflowError(f"the proxy '{proxy}' has negative values. Remove `scale: volatility`.")
+    table, width = day_numbers(daily["date"]), horizon if scoring.span == "period" else 1
+    outcome, forecasts, offered, rescaled = period_means(values, width)[:-1], {}, [], []
+    placed: dict[str, tuple[pl.DataFrame, Ints]] = {}
+    for name, (own, observed, _) in candidates.items():
+        own = at_horizon(own, horizon)
+        days, rows = _rows(own, table, width)
+        offered.append(days)
+        scaled = np.asarray(_forecast(name, own, width).to_numpy(), float) / width
+        if not np.isnan(scaled[~np.isnan(day_numbers(own["date"]))]).all():
+            if (observed in open_to_close) != (proxy in open_to_close):
+                rescaled.append(name)
+                scaled = scaled * hours_ratio(proxy, daily, own, observed, open_to_close)
+            forecasts[name], placed[name] = _on_rows(scaled, rows, len(table)), (own, rows)
+    if scoring.demean and placed:
+        own, rows = placed.get(str(scoring.benchmark), next(iter(placed.values())))
+        centre = _on_rows(window_means(daily, own, "return")[0], rows, len(table))
+        outcome = _demeaned(daily["return"].to_numpy(), centre, width)
+    kept = np.isfinite([outcome, *forecasts.values()]).all(axis=0) & bool(forecasts)
     return Aligned(
         horizon,
-        table["date"],
-        table["outcome"].to_numpy(),
-        {name: table[str(index)].to_numpy() for index, name in enumerate(dated)},
-        offered - len(table),
-        rescaled,
+        daily["date"][np.flatnonzero(kept)],
+        outcome[kept],
+        {name: each[kept] for name, each in forecasts.items()},
+        len(np.unique(np.concatenate(offered))) - int(kept.sum()),
+        tuple(rescaled),
         signed,
     )
 
 
-def on_hours_of(
+def at_horizon(forecasts: pl.DataFrame, horizon: int) -> pl.DataFrame:
+    chosen = forecasts["horizon"].to_numpy() == horizon
+    return forecasts if chosen.all() else forecasts[chosen.nonzero()[0]]
+
+
+def _rows(own: pl.DataFrame, table: Floats, width: int) -> tuple[Floats, Ints]:
+    """The days that a model offers, and for each forecast the row of its outcome, or -1.
+
+    Models that skip different rows may give one period different last days, so there the origin
+    is what they share.
+    """
+    date = day_numbers(own["date"])
+    if width > 1:
+        origin = day_numbers(own["origin"])
+        return origin[~np.isnan(date)], period_ends(table, Days(origin, date), width)
+    rows = table.searchsorted(date)
+    return date[~np.isnan(date)], np.where(np.append(table, np.nan)[rows] == date, rows, -1)
+
+
+def _forecast(name: str, own: pl.DataFrame, width: int) -> pl.Series:
+    if width > 1 and own["forecast"].count() and not own["cumulative"].count():
+        raise VolflowError(
+            f"`span: period` needs the sum of each origin's forecasts for days 1 to {width}, and "
+            f"'{name}' has none. Give it a forecast for each of those days, or set `span: day`."
+        )
+    return own["cumulative" if width > 1 else "forecast"]
+
+
+def _on_rows(values: Floats, rows: Ints, count: int) -> Floats:
+    placed = np.full(count + 1, np.nan)
+    placed[rows] = values
+    return placed[:-1]
+
+
+def _demeaned(returns: Floats, centre: Floats, width: int) -> Floats:
+    """Each period's mean of (return - centre)^2."""
+    mean, square = (period_means(each, width)[:-1] for each in (returns, returns**2))
+    return (mean - centre) ** 2 + np.maximum(square - mean**2, 0)
+
+
+def hours_ratio(
     column: str,
     daily: pl.DataFrame,
     forecasts: pl.DataFrame,
     observed: str,
     open_to_close: Collection[str],
-) -> Floats:
-    """Carry forecasts of `observed` to the hours of `column`, by the ratio of window means."""
-    values: Floats = forecasts["forecast"].to_numpy()
+) -> Floats | float:
+    """What carries forecasts of `observed` to the hours of `column`: the ratio of window means."""
     if (observed in open_to_close) == (column in open_to_close):
-        return values
+        return 1.0
     wanted, own = window_means(daily, forecasts, column, observed)
-    return values * wanted / np.where(own > 0, own, np.nan)
+    return wanted / np.where(own > 0, own, np.nan)
 
 
 def window_means(daily: pl.DataFrame, forecasts: pl.DataFrame, *columns: str) -> list[Floats]:
     """Average each column over each forecast's training window, on the days that have them all."""
-    rows = daily.filter(pl.col(name).is_finite() for name in columns)
-    dates = rows["date"].to_numpy()
-    start = np.searchsorted(dates, forecasts["train_start"].to_numpy())
-    stop = np.searchsorted(dates, forecasts["train_end"].to_numpy(), side="right")
+    values = np.array([daily[name].to_numpy() for name in columns], float)
+    whole = np.isfinite(values).all(axis=0)
+    dates = day_numbers(daily["date"])[whole]
+    start = dates.searchsorted(day_numbers(forecasts["train_start"]))
+    stop = dates.searchsorted(day_numbers(forecasts["train_end"]), "right")
     count = np.where(stop > start, stop - start, np.nan)
-    sums = [np.append(0.0, np.cumsum(rows[name].to_numpy())) for name in columns]
+    sums = np.cumulative_sum(values[:, whole], axis=1, include_initial=True)
     return [(total[stop] - total[start]) / count for total in sums]
-
-
-def _demeaned(daily: pl.DataFrame, forecasts: pl.DataFrame) -> pl.DataFrame:
-    (centre,) = window_means(daily, forecasts, "return")
-    return (
-        forecasts.select("date", centre=centre)
-        .join(daily.select("date", "return"), on="date")
-        .select("date", outcome=(pl.col("return") - pl.col("centre")) ** 2)
-    )

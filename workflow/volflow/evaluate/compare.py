@@ -1,24 +1,26 @@
 """From aligned forecasts to their tables."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations, permutations
+from collections.abc import Iterator, Sequence
+from itertools import combinations, compress, permutations
 
 import numpy as np
 import polars as pl
 
 from volflow.arrays import Floats
 from volflow.config.studies import Scoring
-from volflow.evaluate import pairwise, regressions
+from volflow.evaluate import breakdown, pairwise, regressions
 from volflow.evaluate.aligned import Aligned
-from volflow.evaluate.losses import daily_losses, on_scale, summary_losses
+from volflow.evaluate.fluctuation import fluctuations
+from volflow.evaluate.losses import daily_losses, on_scale
 from volflow.evaluate.pairwise import UNDEFINED, TestResult
+from volflow.evaluate.tables import Row, table_of
 from volflow.inference.bootstrap import Resampled, resample
 from volflow.inference.mcs import set_p_values
 from volflow.inference.superiority import superiority
 
-Row = tuple[object, ...]
 TestRow = tuple[str, str | None, str | None, str | None, TestResult]
 
+_AT_ONCE = 64  # pairs
 _TEXT, _NUMBER = pl.String(), pl.Float64()
 _LOSSES = pl.Schema(
     {"model": _TEXT, "loss": _TEXT, "value": _NUMBER, "n": pl.Int64(), "change": _NUMBER}
@@ -26,6 +28,10 @@ _LOSSES = pl.Schema(
 _BY_YEAR = pl.Schema(
     {"year": pl.Int32(), "model": _TEXT, "loss": _TEXT, "value": _NUMBER, "n": pl.Int64()}
     | dict.fromkeys(("dm_p_value", "change", "dm_hac_p_value"), _NUMBER)
+)
+_BY_PERIOD = pl.Schema(
+    {"period": _TEXT, **_LOSSES, "dm_hac_p_value": _NUMBER}
+    | {"mcs_p_value": _NUMBER, "included": pl.Boolean()}
 )
 _TESTS = pl.Schema(
     dict.fromkeys(("test", "loss", "model", "against"), _TEXT)
@@ -44,87 +50,71 @@ _REGRESSIONS = pl.Schema(
 
 def compare(aligned: Aligned, scoring: Scoring, seed: int) -> dict[str, pl.DataFrame]:
     """Return each table under the name of its file."""
-    models, horizon = list(aligned.forecasts), aligned.horizon
+    models, horizon, benchmark = list(aligned.forecasts), aligned.horizon, str(scoring.benchmark)
     forecasts = np.array([*aligned.forecasts.values()]).reshape(len(models), len(aligned.outcome))
     daily = (
         daily_losses(forecasts, aligned.outcome, scoring.scale, aligned.signed) if models else {}
     )
-    tests = [row for each in daily.items() for row in _pair_tests(models, *each, horizon)]
+    tests = list(_pair_tests(models, daily, horizon))
     sets: list[Row] = []
     for loss, values in daily.items():
-        finite = np.isfinite(values).all(axis=1)
-        defined = [models[index] for index in np.flatnonzero(finite)]
-        drawn: Resampled | str = UNDEFINED
-        if defined:
-            drawn = resample(values[finite].T, scoring.resamples, seed, horizon, scoring.block)
+        defined, drawn = _resampled(aligned, values, scoring, seed)
         sets += _confidence_set(models, loss, defined, drawn, scoring.confidence)
-        tests += _superiority_tests(models, loss, defined, drawn, str(scoring.benchmark))
+        tests += _superiority_tests(models, loss, defined, drawn, benchmark)
     fitted, regression_tests = _regressions(aligned, scoring)
     tests += [*_single_tests(aligned, scoring), *regression_tests]
+    keys, gaps = breakdown.gaps_to(benchmark, aligned, daily)
+    for (model, loss), found in zip(keys, fluctuations(gaps, horizon), strict=True):
+        tests.append(("fluctuation", loss, model, benchmark, found.result))
     return {
-        "losses": _table(_losses(aligned, scoring, forecasts, slice(None)), _LOSSES),
-        "losses_by_year": _table(_by_year(aligned, scoring, forecasts, daily), _BY_YEAR),
-        "tests": _table(((*row[:4], *row[4]) for row in tests), _TESTS),
-        "mcs": _table(sets, _MCS),
-        "regressions": _table(fitted, _REGRESSIONS),
+        "losses": table_of(breakdown.losses(aligned, scoring, forecasts, slice(None)), _LOSSES),
+        "losses_by_year": table_of(breakdown.by_year(aligned, scoring, forecasts, daily), _BY_YEAR),
+        "losses_by_period": table_of(
+            _periods(aligned, scoring, forecasts, daily, seed), _BY_PERIOD
+        ),
+        "tests": table_of(((*row[:4], *row[4]) for row in tests), _TESTS),
+        "mcs": table_of(sets, _MCS),
+        "regressions": table_of(fitted, _REGRESSIONS),
     }
 
 
-def _table(rows: Iterable[Row], schema: pl.Schema) -> pl.DataFrame:
-    return pl.DataFrame(list(rows), schema, orient="row")
+def _resampled(
+    aligned: Aligned, values: Floats, scoring: Scoring, seed: int
+) -> tuple[list[str], Resampled | str]:
+    """The models whose losses are all defined, and their bootstrap."""
+    finite = np.asarray(np.isfinite(values).all(axis=1))
+    if not (defined := list(compress(aligned.forecasts, finite.tolist()))):
+        return defined, UNDEFINED
+    losses = values[finite].T
+    return defined, resample(losses, scoring.resamples, seed, aligned.horizon, scoring.block)
 
 
-def _losses(
-    aligned: Aligned, scoring: Scoring, forecasts: Floats, days: slice
-) -> Iterator[tuple[str, str, float | None, int, float | None]]:
-    models, outcome = list(aligned.forecasts), aligned.outcome[days]
-    found = summary_losses(forecasts[:, days], outcome, scoring.scale, aligned.signed)
-    values = np.array([*found.values()]).T
-    base = values[models.index(str(scoring.benchmark))] if scoring.benchmark in models else np.nan
-    changes = (values - base) / np.where(base != 0, np.abs(base), np.nan)
-    for model, own, change in zip(models, _nulled(values), _nulled(changes), strict=True):
-        for loss, value, share in zip(found, own, change, strict=True):
-            yield model, loss, value, len(outcome), share
-
-
-def _nulled(values: Floats) -> list[list[float | None]]:
-    rows: list[list[float | None]] = np.where(np.isnan(values), np.array(None), values).tolist()
-    return rows
-
-
-def _by_year(
-    aligned: Aligned, scoring: Scoring, forecasts: Floats, daily: dict[str, Floats]
+def _periods(
+    aligned: Aligned, scoring: Scoring, forecasts: Floats, daily: dict[str, Floats], seed: int
 ) -> Iterator[Row]:
-    models, horizon = list(aligned.forecasts), aligned.horizon
-    gaps = {
-        (model, loss): own - values[models.index(str(scoring.benchmark))]
-        for loss, values in daily.items()
-        for model, own in zip(models, values, strict=True)
-        if scoring.benchmark in models and model != scoring.benchmark
-    }
-    stacked = np.array([*gaps.values()]).reshape(len(gaps), len(aligned.outcome))
-    years, starts = np.unique(aligned.dates.to_numpy().astype("datetime64[Y]"), return_index=True)
-    for year, start, stop in zip(years.tolist(), starts, [*starts[1:], None], strict=False):
-        own = stacked[:, start:stop]
-        p_values = {
-            key: (pairwise.dm(gap, horizon).p_value, hac.p_value)
-            for key, gap, hac in zip(gaps, own, pairwise.mean_tests(own, horizon), strict=True)
-            if hac.reason is None or not pairwise.untestable(gap, horizon)
-        }
-        for model, loss, value, n, change in _losses(
-            aligned, scoring, forecasts, slice(start, stop)
-        ):
-            classical, robust = p_values.get((model, loss), (None, None))
-            yield year.year, model, loss, value, n, classical, change, robust
+    """A period with no scored day has no rows."""
+    for name, dates in scoring.periods.items():
+        days = breakdown.within(aligned.dates.to_numpy(), *dates)
+        if days.start == days.stop:
+            continue
+        sets: dict[Row, Row] = {}
+        for loss, values in daily.items():
+            drawn = _resampled(aligned, values[:, days], scoring, seed)
+            for row in _confidence_set(list(aligned.forecasts), loss, *drawn, scoring.confidence):
+                sets[row[1], loss] = row[2:4]
+        for row in breakdown.by_period(aligned, scoring, forecasts, daily, days):
+            yield name, *row, *sets.get(row[:2], (None, None))
 
 
-def _pair_tests(models: list[str], loss: str, values: Floats, horizon: int) -> Iterator[TestRow]:
-    found = (
-        results
-        for index, own in enumerate(values[:-1])
-        for results in pairwise.pair_tests(own - values[index + 1 :], horizon)
+def _pair_tests(models: list[str], daily: dict[str, Floats], horizon: int) -> Iterator[TestRow]:
+    pairs = [(loss, *pair) for loss in daily for pair in combinations(range(len(models)), 2)]
+    gaps = (
+        np.array([daily[loss][i] - daily[loss][j] for loss, i, j in pairs[at : at + _AT_ONCE]])
+        for at in range(0, len(pairs), _AT_ONCE)
     )
-    for (first, second), results in zip(combinations(models, 2), found, strict=True):
+    found = (results for batch in gaps for results in pairwise.pair_tests(batch, horizon))
+    for (loss, i, j), results in zip(pairs, found, strict=True):
+        first, second = models[i], models[j]
         for test, result in results.items():
             yield test, loss, first, second, result
             if test in pairwise.SIGNED_TESTS and result.statistic:
@@ -174,6 +164,7 @@ def _single_tests(aligned: Aligned, scoring: Scoring) -> Iterator[TestRow]:
     forecasts = {
         model: on_scale(values, scoring.scale) for model, values in aligned.forecasts.items()
     }
+    overlap = horizon if scoring.span == "period" else 1
     # Changes of the outcome and of the forecast both hold the last outcome, so noise would pass.
     direction = TestResult(reason="a variance has no sign to forecast")
     for model, forecast in forecasts.items():
@@ -183,17 +174,23 @@ def _single_tests(aligned: Aligned, scoring: Scoring) -> Iterator[TestRow]:
             )
             yield "cw", "mse", model, scoring.benchmark, result
         if aligned.signed:
-            direction = pairwise.pesaran_timmermann(outcome, forecast)
+            direction = pairwise.pesaran_timmermann(outcome, forecast, overlap)
         yield "pt", None, model, None, direction
 
 
 def _regressions(aligned: Aligned, scoring: Scoring) -> tuple[Sequence[Row], list[TestRow]]:
     outcome, horizon = on_scale(aligned.outcome, scoring.scale), aligned.horizon
+    scaled = {model: on_scale(values, scoring.scale) for model, values in aligned.forecasts.items()}
+    fits = {
+        models: regressions.regress(outcome, [scaled[model] for model in models], horizon)
+        for count in (1, 2)
+        for models in combinations(scaled, count)
+    }
     rows, tests = [], list[TestRow]()
-    for models in (*permutations(aligned.forecasts, 1), *permutations(aligned.forecasts, 2)):
-        forecasts = [on_scale(aligned.forecasts[model], scoring.scale) for model in models]
+    for models in (*permutations(scaled, 1), *permutations(scaled, 2)):
+        forecasts = [scaled[model] for model in models]
         name, model, against = "encompassing" if models[1:] else "mz", *(*models, None)[:2]
-        if isinstance(fit := regressions.regress(outcome, forecasts, horizon), str):
+        if isinstance(fit := fits.get(models) or fits[models[::-1]], str):
             tests.append((name, None, model, against, TestResult(reason=fit)))
             continue
         if models[1:]:
@@ -201,6 +198,7 @@ def _regressions(aligned: Aligned, scoring: Scoring) -> tuple[Sequence[Row], lis
         else:
             result = regressions.mincer_zarnowitz(outcome, forecasts[0], horizon)
         tests.append((name, None, model, against, result))
-        terms = np.column_stack([fit.coefficients, fit.errors]).ravel().tolist()
+        order = slice(None) if models in fits else [0, 2, 1]
+        terms = np.array([fit.coefficients, fit.errors]).T[order].ravel().tolist()
         rows.append((name, model, against, *(*terms, None, None)[:6], fit.r_squared))
     return rows, tests

@@ -10,6 +10,7 @@ from volflow.config.studies import Scoring
 from volflow.errors import VolflowError, suggest
 from volflow.evaluate.aligned import Candidate, align
 from volflow.evaluate.compare import compare
+from volflow.evaluate.intervals import interval_table
 
 
 def compare_forecasts(
@@ -23,9 +24,9 @@ def compare_forecasts(
 ) -> dict[str, pl.DataFrame]:
     """Score each model's `forecasts` table against the daily column `proxy`, on common dates.
 
-    Returns the tables of a study by file name. `settings` are a study's `benchmark`, `scale`,
-    `demean`, `confidence`, `resamples` and `block`. Forecasts are scored as they are, never
-    rescaled.
+    Returns the tables of a study by file name. `settings` are a study's `benchmark`, `span`,
+    `periods`, `scale`, `demean`, `confidence`, `resamples` and `block`. Forecasts are scored as
+    they are, never rescaled.
     """
     given = {"proxy": proxy, "benchmark": next(iter(forecasts), None)} | settings
     scoring: Scoring = validated(Scoring, given, "The comparison")
@@ -35,12 +36,27 @@ def compare_forecasts(
         )
     if scoring.risk:
         raise VolflowError("`risk` needs each model's density, so it runs only from a config.")
+    needed = ["date", "horizon", "forecast"]
+    needed += ["cumulative"] * (scoring.span == "period" and horizon > 1)
     for name, table in forecasts.items():
-        if not isinstance(table, pl.DataFrame) or not {"date", "horizon", "forecast"} <= set(
-            table.columns
-        ):
+        if not isinstance(table, pl.DataFrame) or not set(needed) <= set(table.columns):
             raise VolflowError(
-                f"'{name}' must be a polars DataFrame with date, horizon and forecast."
+                f"'{name}' must be a polars DataFrame with {', '.join(needed[:-1])} and "
+                f"{needed[-1]}."
             )
-    candidates = {name: Candidate(table, proxy) for name, table in forecasts.items()}
-    return compare(align(daily, candidates, scoring, horizon), scoring, seed)
+    daily = daily.sort("date")
+    candidates = {
+        name: Candidate(_dated(table, daily["date"], horizon), proxy)
+        for name, table in forecasts.items()
+    }
+    tables = compare(align(daily, candidates, scoring, horizon), scoring, seed)
+    return tables | {"intervals": interval_table(daily, candidates, horizon)}
+
+
+def _dated(table: pl.DataFrame, days: pl.Series, horizon: int) -> pl.DataFrame:
+    """Dates of the daily table's type, and an origin `horizon` rows back where none is given."""
+    table = table.with_columns(pl.col("^(origin|date)$").cast(days.dtype))
+    if "origin" in table.columns:
+        return table
+    origins = pl.DataFrame({"date": days, "origin": days.shift(horizon)})
+    return table.join(origins, on="date", how="left", maintain_order="left")

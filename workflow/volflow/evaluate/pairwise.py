@@ -1,7 +1,6 @@
 """Tests of equal accuracy, on the daily loss of one forecast less that of another."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +28,19 @@ def chi_squared(statistic: float, count: int) -> TestResult:
 
 
 def outer_sum(terms: Floats, lags: int, tapered: bool = True) -> Floats:
-    """The sum of outer products of rows up to `lags` apart, with Bartlett's taper. Not centred."""
-    total = terms.T @ terms
-    for lag in range(1, min(lags + 1, len(terms))):
-        cross = terms[lag:].T @ terms[:-lag]
-        total += (1 - tapered * lag / (lags + 1)) * (cross + cross.T)
-    return total
+    """The sum of outer products of rows up to `lags` apart, with Bartlett's taper. Not centred.
+
+    Terms are (..., rows, columns).
+    """
+    if not lags:
+        return terms.mT @ terms
+    edge = np.zeros((*terms.shape[:-2], lags + 1, terms.shape[-1]))
+    total = np.cumsum(np.concatenate([edge, terms, edge[..., 1:, :]], axis=-2), axis=-2)
+    if tapered:  # two rows share as many runs of lags + 1 rows as the taper weighs them
+        runs = total[..., lags + 1 :, :] - total[..., : -lags - 1, :]
+        return np.asarray(runs.mT @ runs / (lags + 1))
+    near = total[..., 2 * lags + 1 :, :] - total[..., : -2 * lags - 1, :]
+    return np.asarray(terms.mT @ near)
 
 
 def _overlapping(terms: Floats, horizon: int) -> Floats:
@@ -44,20 +50,26 @@ def _overlapping(terms: Floats, horizon: int) -> Floats:
     it is used only where the plain sum is not positive definite.
     """
     plain = outer_sum(terms, horizon - 1, tapered=False)
-    definite = horizon == 1 or np.linalg.eigvalsh(plain)[0] > 0
-    return plain if definite else outer_sum(terms, horizon - 1)
+    if horizon > 1 and not (definite := np.linalg.eigvalsh(plain)[..., :1, None] > 0).all():
+        return np.where(definite, plain, outer_sum(terms, horizon - 1))
+    return plain
 
 
-def _t_ratio(values: Floats, horizon: int) -> float:
-    total = float(values.sum())
-    variance = _overlapping((values - total / len(values))[:, None], horizon)[0, 0]
-    return float(total / np.sqrt(variance))
+def _t_ratios(series: Floats, horizon: int) -> Floats:
+    total = series.sum(axis=-1, keepdims=True)
+    variance = _overlapping((series - total / series.shape[-1])[..., None], horizon)
+    ratios: Floats = total[..., 0] / np.sqrt(variance[..., 0, 0])
+    return ratios
 
 
-def untestable(difference: Floats, horizon: int) -> str | None:
-    if len(difference) <= horizon + 1:
-        return FEW_DATES
-    low, high = difference.min(), difference.max()
+def untestable_rows(series: Floats, horizon: int) -> list[str | None]:
+    """For each row of differences, why no test can be run on it, if so."""
+    if series.shape[1] <= horizon + 1:
+        return [FEW_DATES] * len(series)
+    return list(map(_unvarying, series.min(axis=1).tolist(), series.max(axis=1).tolist()))
+
+
+def _unvarying(low: float, high: float) -> str | None:
     if not (math.isfinite(low) and math.isfinite(high)):
         return UNDEFINED
     if low == high:
@@ -67,15 +79,25 @@ def untestable(difference: Floats, horizon: int) -> str | None:
 
 def dm_asymptotic(difference: Floats, horizon: int) -> TestResult:
     """Diebold and Mariano's mean difference over its standard error."""
-    return two_sided(_t_ratio(difference, horizon))
+    return two_sided(float(_t_ratios(difference, horizon)))
 
 
 def dm(difference: Floats, horizon: int) -> TestResult:
     """The same with the small-sample correction of Harvey, Leybourne and Newbold."""
-    n = len(difference)
-    correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
-    statistic = float(np.sqrt(correction) * _t_ratio(difference, horizon))
-    return TestResult(statistic, float(2 * special.stdtr(n - 1, -abs(statistic))))
+    return dm_rows(difference[None], horizon)[0]
+
+
+def dm_rows(series: Floats, horizon: int) -> list[TestResult]:
+    """`dm` of each row."""
+    n, reasons = series.shape[1], untestable_rows(series, horizon)
+    results = [TestResult(reason=reason) for reason in reasons]
+    if valid := [index for index, reason in enumerate(reasons) if not reason]:
+        correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
+        ratios = np.sqrt(correction) * _t_ratios(series[valid], horizon)
+        p_values = 2 * special.stdtr(n - 1, -np.abs(ratios))
+        for index, *numbers in zip(valid, ratios.tolist(), p_values.tolist(), strict=True):
+            results[index] = TestResult(*numbers)
+    return results
 
 
 def dm_hac(difference: Floats, horizon: int) -> TestResult:
@@ -85,55 +107,55 @@ def dm_hac(difference: Floats, horizon: int) -> TestResult:
 
 def mean_tests(series: Floats, horizon: int) -> list[TestResult]:
     """Two-sided t-tests that each row has mean 0, with a variance from its slowest cosine waves."""
-    reasons = [untestable(row, horizon) for row in series]
+    reasons = untestable_rows(series, horizon)
     results = [TestResult(reason=reason or FEW_DATES) for reason in reasons]
     valid = [index for index, reason in enumerate(reasons) if not reason]
     if valid and (most := most_degrees(series.shape[1], horizon)):
         transformed = waves(series[valid])
-        counts = degrees(transformed[:, None], horizon, most).tolist()
-        for index, own, count in zip(valid, transformed, counts, strict=True):
-            results[index] = TestResult(reason=LONG_STREAKS)
-            if count:
-                slow = own[1 : count + 1]
-                # A series of faster waves alone has no long-run variance but rounding error.
-                deviation = max(np.sqrt(slow @ slow / count), 1e-12 * np.abs(own).max())
-                ratio = float(own[0] / deviation)
-                results[index] = TestResult(ratio, float(2 * special.stdtr(count, -abs(ratio))))
+        counts = degrees(transformed[:, None], horizon, most)
+        slow = transformed[:, 1 : most + 1] * (np.arange(most) < counts[:, None])
+        deviation = np.sqrt((slow**2).sum(axis=1) / np.maximum(counts, 1))
+        # A series of faster waves alone has no long-run variance but rounding error.
+        ratios = transformed[:, 0] / np.maximum(deviation, 1e-12 * np.abs(transformed).max(axis=1))
+        p_values = 2 * special.stdtr(np.maximum(counts, 1), -np.abs(ratios))
+        for index, count, *numbers in zip(
+            valid, counts.tolist(), ratios.tolist(), p_values.tolist(), strict=True
+        ):
+            results[index] = TestResult(*numbers) if count else TestResult(reason=LONG_STREAKS)
     return results
 
 
-def _by_subsequence(
-    test: Callable[[Floats], TestResult], difference: Floats, horizon: int
-) -> TestResult:
-    """Test the days `horizon` apart, which do not overlap, under a Bonferroni bound."""
-    parts = (difference[start::horizon] for start in range(horizon))
-    results = [test(part[part != 0]) for part in parts if part.any()]
-    statistic, p_value, _ = min(results, key=lambda result: result.p_value or 0.0)
-    return TestResult(statistic, min(1.0, horizon * (p_value or 0.0)))
+def _subsequences(difference: Floats, horizon: int) -> Floats:
+    """Rows of the days `horizon` apart, which do not overlap. Zeros count as no day."""
+    parts = np.concatenate([difference, np.zeros(-len(difference) % horizon)]).reshape(-1, horizon)
+    return parts.T[parts.any(axis=0)]
+
+
+def _bonferroni(statistics: Floats, p_values: Floats, horizon: int) -> TestResult:
+    least = p_values.argmin()
+    return TestResult(float(statistics[least]), min(1.0, horizon * float(p_values[least])))
 
 
 def sign(difference: Floats, horizon: int) -> TestResult:
     """The standardised count of positive differences, with its exact binomial p-value."""
-
-    def test(values: Floats) -> TestResult:
-        n, above = len(values), np.count_nonzero(values > 0)
-        return TestResult(
-            float((2 * above - n) / np.sqrt(n)), 2 * special.bdtr(min(above, n - above), n, 0.5)
-        )
-
-    return _by_subsequence(test, difference, horizon)
+    parts = _subsequences(difference, horizon)
+    n, above = (parts != 0).sum(axis=1), (parts > 0).sum(axis=1)
+    p_values = 2 * special.bdtr(np.minimum(above, n - above), n, 0.5)
+    return _bonferroni((2 * above - n) / np.sqrt(n), p_values, horizon)
 
 
 def wilcoxon(difference: Floats, horizon: int) -> TestResult:
     """The standardised sum of signed ranks. Ties share their mean rank."""
-
-    def test(values: Floats) -> TestResult:
-        values = values[np.argsort(np.abs(values))]
-        edges = np.flatnonzero(np.diff(np.abs(values), prepend=-1, append=np.inf))
-        ranks = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
-        return two_sided(float(np.sign(values) @ ranks / np.sqrt(ranks @ ranks)))
-
-    return _by_subsequence(test, difference, horizon)
+    parts = _subsequences(difference, horizon)
+    parts = np.take_along_axis(parts, np.argsort(np.abs(parts)), axis=1)
+    sizes, fresh = np.abs(parts), np.ones(parts.shape, bool)
+    fresh[:, 1:] = sizes[:, 1:] != sizes[:, :-1]
+    edges = np.append(fresh, True).nonzero()[0]
+    ranks = np.repeat((edges[:-1] + edges[1:] + 1) / 2, edges[1:] - edges[:-1]).reshape(parts.shape)
+    ranks -= (parts.shape[1] * np.arange(len(parts)) + (sizes == 0).sum(axis=1))[:, None]
+    ranks *= np.sign(parts)
+    ratios = ranks.sum(axis=1) / np.sqrt((ranks**2).sum(axis=1))
+    return _bonferroni(ratios, 2 * special.ndtr(-np.abs(ratios)), horizon)
 
 
 def gw(difference: Floats, horizon: int) -> TestResult:
@@ -150,11 +172,11 @@ def gw(difference: Floats, horizon: int) -> TestResult:
 def pair_tests(differences: Floats, horizon: int) -> list[dict[str, TestResult]]:
     """Every test of each row, by name."""
     found = []
-    for difference, hac in zip(differences, mean_tests(differences, horizon), strict=True):
-        reason = untestable(difference, horizon)
-        results = {
-            test.__name__: TestResult(reason=reason) if reason else test(difference, horizon)
-            for test in (dm, dm_asymptotic, sign, wilcoxon, gw)
+    both = dm_rows(differences, horizon), mean_tests(differences, horizon)
+    for difference, classical, hac in zip(differences, *both, strict=True):
+        results = {"dm": classical} | {
+            test.__name__: classical if classical.reason else test(difference, horizon)
+            for test in (dm_asymptotic, sign, wilcoxon, gw)
         }
         # On a constant alone, Giacomini and White's statistic is Diebold and Mariano's, squared.
         squared = hac._replace(statistic=hac.statistic and hac.statistic**2)
@@ -169,21 +191,30 @@ SIGNED_TESTS = ("dm", "dm_asymptotic", "sign", "wilcoxon", "dm_hac")
 def clark_west(outcome: Floats, larger: Floats, nested: Floats, horizon: int) -> TestResult:
     """One-sided: a positive statistic says that the larger model improves on the one it nests."""
     adjusted = 2 * (outcome - nested) * (larger - nested)
-    if reason := untestable(adjusted, horizon):
+    if reason := untestable_rows(adjusted[None], horizon)[0]:
         return TestResult(reason=reason)
     if not most_degrees(len(adjusted), horizon):
         return TestResult(reason=FEW_DATES)
-    statistic = _t_ratio(adjusted, horizon)
+    statistic = float(_t_ratios(adjusted, horizon))
     return TestResult(statistic, float(special.ndtr(-statistic)))
 
 
-def pesaran_timmermann(outcome: Floats, forecast: Floats) -> TestResult:
-    """One-sided: whether signs are right more often than by chance. Zero counts as not positive."""
+def pesaran_timmermann(outcome: Floats, forecast: Floats, overlap: int = 1) -> TestResult:
+    """One-sided: whether signs are right more often than by chance. Zero counts as not positive.
+
+    The published variance takes outcomes to be independent. Where they are periods of `overlap`
+    days, the covariance of the signs is tested from blocks instead.
+    """
     up, called, n = outcome > 0, forecast > 0, len(outcome)
     for name, signs in (("forecasts", called), ("outcomes", up)):
         if signs.all() or not signs.any():
             return TestResult(reason=f"the {name} are all of one sign")
     y, x = up.mean(), called.mean()
+    if overlap > 1:
+        ratio, p_value, reason = dm_hac((up - y) * (called - x), overlap)
+        if ratio is None or p_value is None:
+            return TestResult(reason=reason)
+        return TestResult(ratio, p_value / 2 if ratio > 0 else 1 - p_value / 2)
     chance = y * x + (1 - y) * (1 - x)
     variance = 4 * y * x * (1 - y) * (1 - x) * (n - 1) / n**2  # of the hit rate less `chance`
     statistic = float((np.mean(up == called) - chance) / np.sqrt(variance))

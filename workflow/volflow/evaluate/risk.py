@@ -7,7 +7,7 @@ import polars as pl
 
 from volflow.config.studies import Risk
 from volflow.evaluate import tails
-from volflow.evaluate.aligned import Candidate, on_hours_of
+from volflow.evaluate.aligned import Candidate, at_horizon, hours_ratio
 from volflow.evaluate.coverage import coverage_tests, fz0
 
 _TESTS = ("kupiec", "independence", "conditional_coverage", "dq")
@@ -19,6 +19,7 @@ _SUMMARY = pl.Schema(
     {"model": pl.String(), "level": pl.Float64(), "n": pl.Int64(), "breaches": pl.Int64()}
     | dict.fromkeys(["fz0", *(test + end for test in _TESTS for end in ("", "_p"))], pl.Float64())
 )
+_NONE = {"risk": _SUMMARY.to_frame(), "risk_forecasts": _FORECASTS.to_frame()}
 
 
 def risk_tables(
@@ -29,10 +30,7 @@ def risk_tables(
 ) -> dict[str, pl.DataFrame]:
     """Return each day's figures, and their backtests on the days that all models have."""
     if not risk:
-        return {
-            "risk": pl.DataFrame(schema=_SUMMARY),
-            "risk_forecasts": pl.DataFrame(schema=_FORECASTS),
-        }
+        return dict(_NONE)
     parts = {
         (model, level): table
         for model, candidate in candidates.items()
@@ -67,8 +65,9 @@ def risk_tables(
 def _forecasts(
     daily: pl.DataFrame, candidate: Candidate, risk: Risk, open_to_close: Collection[str]
 ) -> Iterator[tuple[float, pl.DataFrame]]:
-    own = candidate.forecasts.filter(horizon=1)
-    variance = on_hours_of("squared_return", daily, own, candidate.observed, open_to_close)
+    own = at_horizon(candidate.forecasts, 1)
+    ratio = hours_ratio("squared_return", daily, own, candidate.observed, open_to_close)
+    variance = own["forecast"].to_numpy() * ratio
     usable = np.isfinite(variance) & (variance > 0)
     own, deviation = own.filter(usable), np.sqrt(variance[usable])
     own = own.join(daily["date", "return"], on="date", how="left", maintain_order="left")

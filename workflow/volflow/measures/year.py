@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from volflow.config.daily import WITH_GAPS
 from volflow.config.sources import VARIANCES, measure_of
 
 EXCHANGE_YEAR, CALENDAR_YEAR = 252.0, 365.0
@@ -11,6 +12,7 @@ _FEW_ROWS = 60
 _VARIANCES = (
     *VARIANCES,
     *("squared_return", "rolling_variance", "parkinson", "garman_klass", "rogers_satchell"),
+    *WITH_GAPS,
 )
 
 

@@ -15,10 +15,10 @@ def study_cautions(study: StudyResults) -> Iterator[str]:
             f"Overlapping targets: consecutive values of {study.scoring.proxy} share 20 of their "
             "21 days. Yesterday's value is hard to beat, and a small loss shows little skill."
         )
-    if len(study.scored_comparisons) > MOST_DRAWN:
+    if len(study.contests) > MOST_DRAWN:
         yield (
             f"Figures and detailed tables cover the first {MOST_DRAWN} of this study's "
-            f"{len(study.scored_comparisons)} comparisons. Its CSV files hold them all."
+            f"{len(study.contests)} pairs of asset and window. Its CSV files hold them all."
         )
     for asset in study.assets:
         notes = study.daily_notes(asset)
@@ -46,10 +46,11 @@ def sample_cautions(comparison: Comparison) -> Iterator[str]:
 def comparison_cautions(study: StudyResults, comparison: Comparison) -> Iterator[str]:
     aligned = comparison.aligned
     yield from sample_cautions(comparison)
-    first = next(each for each in study.comparisons if each.place == comparison.place)
-    for model in study.models if comparison.horizon == first.horizon else ():
+    warned: dict[str, list[str]] = {}
+    for model in study.models:
         for sentence in study.run_notes(comparison, model).get("warnings", ()):
-            yield f"{model}: {sentence}"
+            warned.setdefault(sentence, []).append(model)
+    yield from (f"{in_words(models)}: {sentence}" for sentence, models in warned.items())
     for status, words in (
         ("failed", "Failed"),
         ("not_converged", "Unconverged"),

@@ -13,12 +13,28 @@ from volflow.layout import Layout
 from volflow.measures.year import days_per_year
 
 MOST_DRAWN = 12
-_NAMES = ("asset", "window", "model", "against", "loss", "test", "reason", "universe")
+_NAMES: tuple[str, ...] = (
+    "asset",
+    "window",
+    "model",
+    "against",
+    "loss",
+    "test",
+    "reason",
+    "universe",
+)
+_NAMES += ("period", "target")
 # Columns that the first release did not store.
 _LATER: dict[str, dict[str, Any]] = {
     "mcs": {"block": pl.Int64, "reason": pl.String},
     "losses_by_year": {"dm_hac_p_value": pl.Float64},
 }
+
+
+def ahead(horizon: int, span: str) -> str:
+    if span == "period" and horizon > 1:
+        return f"the next {horizon} days"
+    return f"{horizon} day{'s' * (horizon > 1)} ahead"
 
 
 @dataclass(frozen=True)
@@ -31,6 +47,7 @@ class Comparison:
     in_sample: bool
     simulated: bool
     aligned: Aligned
+    span: str = "day"
 
     @property
     def slug(self) -> str:
@@ -45,7 +62,7 @@ class Comparison:
 
     @property
     def label(self) -> str:
-        return f"{self.place}, {self.horizon} day{'s' * (self.horizon > 1)} ahead"
+        return f"{self.place}, {ahead(self.horizon, self.span)}"
 
     def rows(self, table: pl.DataFrame) -> pl.DataFrame:
         """This comparison's part of one of the study's tables."""
@@ -87,7 +104,8 @@ class StudyResults:
                 tuple(facts["rescaled"]),
                 facts["signed"],
             )
-            comparisons.append(Comparison(*keys, facts["in_sample"], facts["simulated"], aligned))
+            flags = facts["in_sample"], facts["simulated"]
+            comparisons.append(Comparison(*keys, *flags, aligned, self.scoring.span))
         return comparisons
 
     @property
@@ -95,27 +113,55 @@ class StudyResults:
         """The comparisons in which at least one day could be scored."""
         return [comparison for comparison in self.comparisons if len(comparison.aligned.dates)]
 
-    @property
+    @cached_property
+    def contests(self) -> list[list[Comparison]]:
+        """The comparisons of each asset and window, by horizon. They share one answer."""
+        found: dict[tuple[str, str], list[Comparison]] = {}
+        for comparison in self.comparisons:
+            found.setdefault((comparison.asset, comparison.window), []).append(comparison)
+        return list(found.values())
+
+    @cached_property
+    def drawn_contests(self) -> list[list[Comparison]]:
+        """The scored part of those that get figures, so that a page stays readable."""
+        scored = ([each for each in own if len(each.aligned.dates)] for own in self.contests)
+        return [own for own in scored if own][:MOST_DRAWN]
+
+    @cached_property
     def drawn_comparisons(self) -> list[Comparison]:
-        """The comparisons that get figures and detailed tables, so that a page stays readable."""
-        return self.scored_comparisons[:MOST_DRAWN]
+        """One of each: the shortest horizon, or of periods the longest that can be tested."""
+        return [
+            next((each for each in reversed(own) if self._long_enough(each)), own[0])
+            for own in self.drawn_contests
+        ]
+
+    def _long_enough(self, comparison: Comparison) -> bool:
+        return comparison.span == "period" and bool(self.standings(comparison)["mcs"].count())
 
     def is_drawn(self, comparison: Comparison) -> bool:
-        return comparison.slug in {each.slug for each in self.drawn_comparisons}
+        return any(each is comparison for each in self.drawn_comparisons)
+
+    @property
+    def tabled_comparisons(self) -> list[Comparison]:
+        """Those that are drawn, and the first few of the rest, whose tables are folded."""
+        scored = enumerate(self.scored_comparisons)
+        return [each for index, each in scored if index < MOST_DRAWN or self.is_drawn(each)]
 
     @property
     def first_comparisons(self) -> list[Comparison]:
         """One comparison per asset and window, to draw what does not depend on the horizon."""
-        first: dict[tuple[str, str], Comparison] = {}
-        for comparison in self.comparisons:
-            first.setdefault((comparison.asset, comparison.window), comparison)
-        return list(first.values())[:MOST_DRAWN]
+        return [own[0] for own in self.contests[:MOST_DRAWN]]
 
     @property
     def outcome(self) -> str:
         """What forecasts are scored against, in words."""
         demeaned = "the squared deviation of the return from the window's mean"
         return demeaned if self.scoring.demean else str(self.scoring.proxy)
+
+    def outcome_at(self, horizon: int) -> str:
+        if self.scoring.span == "period" and horizon > 1:
+            return f"the mean of {self.outcome} over each period"
+        return self.outcome
 
     def main_loss(self, comparison: Comparison) -> str:
         """The loss that ranks models: QLIKE, which a noisy proxy does not mislead, or MSE."""
@@ -143,6 +189,12 @@ class StudyResults:
                 if column not in header
             )
         return self._tables[name]
+
+    def rows(self, comparisons: list[Comparison], name: str) -> pl.DataFrame:
+        """One asset and window's rows of a table that the first release did not write."""
+        if not self.results.study(self.name, f"{name}.csv").exists():
+            return pl.DataFrame()
+        return self.table(name).filter(asset=comparisons[0].asset, window=comparisons[0].window)
 
     def days(self, name: str) -> pl.DataFrame:
         """The same for a Parquet file, such as `scored`."""

@@ -8,13 +8,14 @@ from typing import Any
 import polars as pl
 
 from volflow import storage
+from volflow.report import horizons
 from volflow.report.inputs import different_inputs, in_words
-from volflow.report.study import StudyResults
-from volflow.report.verdict import p_in_words
+from volflow.report.study import StudyResults, ahead
+from volflow.report.verdict import SIGNIFICANCE, p_in_words
 
 _LEVEL = 0.05
 _HEAVY = 0.2  # of a model's pooled loss, for one member
-_TEXT = ("universe", "asset", "window", "model", "loss", "reason")
+_TEXT = ("universe", "asset", "window", "model", "loss", "reason", "period", "target")
 _FLAWS = {"failed": "Failed", "not_converged": "Unconverged", "filtered": "Filtered"}
 
 
@@ -25,6 +26,11 @@ class UniverseResults:
         """The member, window, model and reason of each comparison that was not made."""
         self.comparisons = [Pooled(self, facts) for facts in about["comparisons"]]
         self.windows = list(dict.fromkeys(each.facts["window"] for each in self.comparisons))
+        self.contests = [
+            [each for each in self.comparisons if each.facts["window"] == window]
+            for window in self.windows
+        ]
+        """The comparisons of each window, by horizon."""
 
     @cached_property
     def daily_notes(self) -> dict[str, Any]:
@@ -73,12 +79,19 @@ class Pooled:
         return f"{self.universe.name}+{self.facts['window']}+h{self.facts['horizon']}"
 
     @property
-    def label(self) -> str:
-        facts, horizon = self.facts, self.facts["horizon"]
+    def horizon(self) -> int:
+        return int(self.facts["horizon"])
+
+    @property
+    def place(self) -> str:
         return (
-            f"{self.universe.name}{' (simulated)' * facts['simulated']}, {facts['window']}"
-            f"{' (in-sample)' * facts['in_sample']}, {horizon} day{'s' * (horizon > 1)} ahead"
+            f"{self.universe.name}{' (simulated)' * self.facts['simulated']}, "
+            f"{self.facts['window']}{' (in-sample)' * self.facts['in_sample']}"
         )
+
+    @property
+    def label(self) -> str:
+        return f"{self.place}, {ahead(self.horizon, self.universe.study.scoring.span)}"
 
     def rows(self, table: str) -> pl.LazyFrame:
         keys = {key: self.facts[key] for key in ("window", "horizon")}
@@ -97,7 +110,23 @@ class Pooled:
     def member_losses(self) -> pl.DataFrame:
         return self.rows("losses").filter(loss=self.loss).drop_nulls("value").collect()
 
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        """The pooled losses, day by day."""
+        study, keys = self.universe.study, {key: self.facts[key] for key in ("window", "horizon")}
+        days = storage.read_parquet(study.results.study(study.name, "across_days.parquet"))
+        return days.filter(universe=self.universe.name, loss=self.loss, **keys)
+
+    @property
+    def standing(self) -> horizons.Standing:
+        table = self.standings
+        shown = table.select("model", "p_value", ratio="pooled_ratio", close=close_to_best())
+        return horizons.Standing(self.horizon, shown, _significance(table))
+
     def verdict(self) -> str:
+        return f"{self._winner()} {self.inputs()}".strip()
+
+    def inputs(self) -> str:
         study, members = self.universe.study, self.universe.daily_notes["members"]
         paths = (
             study.results.forecasts(self.universe.name, m, self.facts["window"])
@@ -107,15 +136,16 @@ class Pooled:
             m: storage.read_notes(p)["model"] for m, p in zip(study.models, paths, strict=True)
         }
         columns = {column for notes in members.values() for column in notes["columns"]}
-        inputs = different_inputs(settings, columns, self.standings["model"].to_list())
-        return f"{self._winner()} {inputs}".strip()
+        return different_inputs(settings, columns, self.standings["model"].to_list())
 
     def _winner(self) -> str:
         study, table, count = self.universe.study, self.standings, self.facts["members"]
         if not count:
             return "No member has a day with an outcome and a forecast from every model."
         best, benchmark = table.row(0, named=True), study.scoring.benchmark
-        span = f"{count:,} member{'s' * (count > 1)}, scored against {study.outcome}"
+        span = (
+            f"{count:,} member{'s' * (count > 1)}, scored against {study.outcome_at(self.horizon)}"
+        )
         if len(table) == 1:
             return f"{best['model']} is the only model: {span}."
         if best["pooled_ratio"] is None:
@@ -133,11 +163,7 @@ class Pooled:
         text += f" The average of {best['model']} is {gain:.1%} below the benchmark, {benchmark}"
         if best["p_value"] is None:
             return f"{text}. Whether that is luck cannot be told: {best['reason']}."
-        # The best of several rivals passes a single test too easily.
-        p_value, tried = best["p_value"], len(table) - 1
-        word = ("not significant", "borderline", "significant")[
-            (p_value < _LEVEL) + (p_value * tried < _LEVEL)
-        ]
+        p_value, tried, word = best["p_value"], len(table) - 1, _significance(table)
         return (
             f"{text}: {word} at the {_LEVEL:.0%} level, allowing for members that move together"
             f"{f' and for {tried} rivals' * (tried > 1)} (alone, {p_in_words(p_value)}). "
@@ -175,11 +201,37 @@ class Pooled:
             )
 
 
+def joint_verdict(contest: list[Pooled]) -> str:
+    """For all horizons of one window."""
+    ranked = [each for each in contest if each.standings["pooled_ratio"].count()]
+    if len(contest) == 1 or not ranked or len(ranked[0].standings) == 1:
+        return (ranked or contest)[0].verdict()
+    study, count = ranked[0].universe.study, ranked[0].facts["members"]
+    loss = f"average {ranked[0].loss.upper()} over {count:,} member{'s' * (count > 1)}"
+    basis = f"scored against {study.outcome_at(ranked[-1].horizon)}"
+    standings = [each.standing for each in ranked]
+    text = horizons.answer(standings, loss, str(study.scoring.benchmark), basis)
+    if unranked := sorted({each.horizon for each in contest} - {each.horizon for each in ranked}):
+        text += f" No member can be scored at {horizons.days(unranked)}."
+    return f"{text} The tests allow for members that move together. {ranked[0].inputs()}".strip()
+
+
+def close_to_best() -> pl.Expr:
+    """Whether each model of a comparison cannot be told from the best. Null if none can be."""
+    p_value = pl.col("p_value_against_best")
+    return pl.when(p_value.count() > 0).then((p_value * (pl.len() - 1) >= _LEVEL).fill_null(True))
+
+
+def _significance(table: pl.DataFrame) -> str | None:
+    """The best of several rivals passes a single test too easily."""
+    if (p_value := table["p_value"][0]) is None:
+        return None
+    return SIGNIFICANCE[int(p_value < _LEVEL) + int(p_value * (len(table) - 1) < _LEVEL)]
+
+
 def _rivals(table: pl.DataFrame) -> str:
-    best, rest = table["model"][0], table[1:]
-    beaten = pl.col("p_value_against_best") * len(rest) < _LEVEL
-    if close := rest.filter(~beaten.fill_null(False))["model"].to_list():
-        return f"{some(close)} cannot be told from {best}."
+    if close := table.filter(close_to_best().fill_null(True))["model"][1:].to_list():
+        return f"{some(close)} cannot be told from {table['model'][0]}."
     return "Every other model is significantly worse."
 
 

@@ -5,10 +5,12 @@ import polars as pl
 from volflow import receipts
 from volflow.layout import Layout
 from volflow.report.cautions import sample_cautions, study_cautions
+from volflow.report.horizons import merged
 from volflow.report.html import write_html
 from volflow.report.study import StudyResults
+from volflow.report.universe import joint_verdict as pooled_verdict
 from volflow.report.universe import some, universes_of
-from volflow.report.verdict import verdict
+from volflow.report.verdict import joint_verdict
 
 _MOST_VERDICTS = 3
 
@@ -27,18 +29,27 @@ def run(results: Layout, titles: dict[str, str]) -> None:
 def _entry(study: StudyResults, title: str) -> dict[str, object]:
     receipts.reading(*sorted(study.results.study(study.name, "").glob("*.csv")))
     universes = universes_of(study)
-    pooled = [each for universe in universes for each in universe.comparisons]
+    pooled = [contest for universe in universes for contest in universe.contests]
     shown = [
-        (each.label, each.verdict(), list(each.cautions())) for each in pooled[:_MOST_VERDICTS]
+        (
+            own[0].place if own[1:] else own[0].label,
+            pooled_verdict(own),
+            merged({each.horizon: list(each.cautions()) for each in own}),
+        )
+        for own in pooled[:_MOST_VERDICTS]
     ]
     shown += [
-        (each.label, verdict(study, each), list(sample_cautions(each)))
-        for each in study.comparisons[: _MOST_VERDICTS - len(shown)]
+        (
+            own[0].place if own[1:] else own[0].label,
+            joint_verdict(study, own),
+            merged({each.horizon: list(sample_cautions(each)) for each in own}),
+        )
+        for own in study.contests[: _MOST_VERDICTS - len(shown)]
     ]
     return {
         "name": study.name,
         "title": title,
         "cautions": [*study_cautions(study), *(t for each in universes for t in each.cautions())],
         "comparisons": shown,
-        "more": len(pooled) + len(study.comparisons) - len(shown),
+        "more": len(pooled) + len(study.contests) - len(shown),
     }

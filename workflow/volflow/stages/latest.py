@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from volflow import storage
-from volflow.config.daily import WITH_GAPS
-from volflow.config.sources import VARIANCES, measure_of
+from volflow.backtest.intervals import BOUNDS
 from volflow.layout import Layout
+from volflow.measures.year import is_variance
 from volflow.stages.facts import LONG_WEEKEND, facts_of
 
 log = logging.getLogger("volflow")
@@ -18,19 +18,11 @@ log = logging.getLogger("volflow")
 Members = Mapping[str, Mapping[str, Any]]  # each one's notes
 Row = tuple[str, str | None, str | None, str]
 
-_VARIANCES = (
-    *VARIANCES,
-    "squared_return",
-    "rolling_variance",
-    "parkinson",
-    "garman_klass",
-    "rogers_satchell",
-    *WITH_GAPS,
-)
+_INTERVALS = "interval", *BOUNDS, "volatility_lower", "volatility_upper"
 _COLUMNS = (
     *("asset", "model", "window", "target", "origin", "horizon", "forecast", "status"),
     *("in_sample", "simulated", "universe", "cumulative", "volatility", "days_behind"),
-    "days_per_year",
+    *("days_per_year", *_INTERVALS),
 )
 
 
@@ -70,7 +62,10 @@ def run(
             ahead = ahead.with_columns(asset=pl.lit(entry))
         labels = {"model": model, "window": window, "target": notes["model"]["target"]}
         labels |= {"simulated": notes["simulated"], "universe": entry}
-        rows = _latest(ahead, members[entry], measure_of(notes["observed"]) in _VARIANCES)
+        labels["interval"] = notes["window"].get("interval")
+        if not labels["interval"]:
+            ahead = ahead.with_columns(pl.lit(None, pl.Float64).alias(name) for name in BOUNDS)
+        rows = _latest(ahead, members[entry], is_variance(notes["observed"]))
         tables.append(
             rows.with_columns(**{k: pl.lit(v) for k, v in labels.items()}).select(_COLUMNS)
         )
@@ -81,7 +76,10 @@ def run(
     ):
         schema = dict.fromkeys(("universe", "asset", "model", last), pl.String)
         storage.write_csv(pl.DataFrame(rows_, schema, orient="row"), path)
-    storage.write_csv(pl.concat(tables, how="vertical_relaxed"), results.latest)
+    table = pl.concat(tables, how="vertical_relaxed")
+    storage.write_csv(
+        table if table["interval"].count() else table.drop(_INTERVALS), results.latest
+    )
     if count := len({row[:2] for row in problems}):
         log.warning("volflow: warning: members left out: %d. See %s", count, results.problems)
 
@@ -104,7 +102,8 @@ def _latest(ahead: pl.LazyFrame, members: Members, variance: bool) -> pl.DataFra
         {"asset": pl.String, "last_day": pl.String, "days_per_year": pl.Float64},
         orient="row",
     ).with_columns(pl.col("last_day").str.to_date("%Y-%m-%d"))
-    origin, daily = pl.col("origin"), pl.col("cumulative") / pl.col("horizon")
+    origin, daily = pl.col("origin"), pl.col("cumulative", *BOUNDS) / pl.col("horizon")
+    yearly = pl.when(variance & (daily >= 0)).then((daily * pl.col("days_per_year")).sqrt())
     behind = (pl.col("newest") - origin).dt.total_days()
     stale = (origin < pl.col("last_day")) | (behind > LONG_WEEKEND)
     last = ahead.group_by("asset").agg(origin.max()).collect(engine="streaming")
@@ -112,10 +111,8 @@ def _latest(ahead: pl.LazyFrame, members: Members, variance: bool) -> pl.DataFra
         ahead.join(last.lazy(), on=["asset", "origin"], how="semi", maintain_order="left")
         .join(facts.with_columns(newest=pl.max("last_day")), on="asset", maintain_order="left")
         .with_columns(
+            yearly.name.replace("cumulative", "volatility"),
             status=pl.when(stale).then(pl.lit("stale")).otherwise("status"),
-            volatility=pl.when(variance & (daily >= 0)).then(
-                (daily * pl.col("days_per_year")).sqrt()
-            ),
             days_behind=behind,
         )
         .collect(engine="streaming")

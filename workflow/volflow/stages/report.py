@@ -10,11 +10,13 @@ from volflow.report.sections import (
     forecasts,
     formulas,
     fuzzy,
+    outlook,
     parameters,
     provenance,
     risk,
     selections,
     significance,
+    stability,
     trading,
     universe,
     years,
@@ -23,7 +25,7 @@ from volflow.report.study import StudyResults
 from volflow.report.universe import universes_of
 
 _TABLES = (".csv", ".parquet")
-_EVIDENCE = (forecasts, criteria, significance, years, risk)
+_EVIDENCE = (forecasts, outlook, criteria, significance, stability, years, risk)
 _DETAIL = (parameters, selections, formulas, fuzzy, data, provenance)
 
 

@@ -3,12 +3,19 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
 from volflow.config.studies import Scoring
-from volflow.evaluate.aligned import Aligned, Candidate, align
+from volflow.evaluate.aligned import Aligned, Candidate, align, at_horizon
 from volflow.evaluate.compare import compare
+from volflow.evaluate.intervals import interval_table
 from volflow.evaluate.risk import risk_tables
+
+_LABELS = pl.Schema(
+    {"asset": pl.String(), "window": pl.String(), "horizon": pl.Int32()}
+    | {"in_sample": pl.Boolean(), "simulated": pl.Boolean(), "universe": pl.String()}
+)
 
 
 class Run(NamedTuple):
@@ -21,7 +28,10 @@ class Run(NamedTuple):
 
 class Scored(NamedTuple):
     aligned: Aligned
+    candidates: dict[str, Candidate]
+    """With their forecasts at this horizon alone."""
     tables: dict[str, pl.DataFrame]
+    """Those that have rows."""
     facts: dict[str, Any]
 
 
@@ -32,30 +42,45 @@ def score(
     runs: Mapping[str, Run],
     scoring: Scoring,
     seed: int,
+    with_days: bool = True,
 ) -> Iterator[Scored]:
-    """Yield the comparison at each horizon. `names` are the entry, the asset and the window."""
+    """Yield the comparison at each horizon. `names` are the entry, the asset and the window.
+
+    `with_days` adds the table `scored`.
+    """
     universe, asset, window = names
     hours = daily_notes.get("open_to_close", ())
-    candidates = {model: _candidate(run) for model, run in runs.items()}
+    candidates = {model: _candidate(run, bool(scoring.risk)) for model, run in runs.items()}
     shared = next(iter(runs.values())).notes
     labels = {key: shared[key] for key in ("in_sample", "simulated")} | {"universe": universe}
     for horizon in sorted(shared["window"]["horizons"]):
-        aligned = align(daily, candidates, scoring, horizon, hours)
-        made = compare(aligned, scoring, seed) | {"scored": _scored(aligned)}
-        made |= risk_tables(daily, candidates, scoring.risk if horizon == 1 else None, hours)
+        own = {
+            model: each._replace(forecasts=at_horizon(each.forecasts, horizon))
+            for model, each in candidates.items()
+        }
+        aligned = align(daily, own, scoring, horizon, hours)
+        made = compare(aligned, scoring, seed) | {"intervals": interval_table(daily, own, horizon)}
+        made |= risk_tables(daily, own, scoring.risk if horizon == 1 else None, hours)
+        made = {name: table for name, table in made.items() if len(table)}
+        if with_days:
+            made["scored"] = _scored(aligned)
         keys = {"asset": asset, "window": window, "horizon": horizon}
-        before, after = (
-            pl.DataFrame(keys, schema_overrides={"horizon": pl.Int32}),
-            pl.DataFrame(labels),
-        )
-        tables = {name: _between(before, table, after) for name, table in made.items()}
         facts = {"dropped": aligned.dropped, "rescaled": aligned.rescaled, "signed": aligned.signed}
-        yield Scored(aligned, tables, keys | labels | facts)
+        yield Scored(aligned, own, _labelled(made, keys | labels), keys | labels | facts)
 
 
-def _candidate(run: Run) -> Candidate:
+def headings() -> dict[str, pl.DataFrame]:
+    """Every table of a study, with no rows."""
+    days = pl.DataFrame(schema={"date": pl.Date})
+    nothing = Aligned(1, days["date"], np.empty(0), {}, 0, (), signed=False)
+    made = compare(nothing, Scoring(), 0) | risk_tables(days, {}, None, ())
+    made |= {"intervals": interval_table(days, {}, 1), "scored": _scored(nothing)}
+    return _labelled(made, dict.fromkeys(_LABELS))
+
+
+def _candidate(run: Run, with_shapes: bool) -> Candidate:
     forecasts, dist = run.forecasts, run.notes["model"].get("dist", "normal")
-    if dist != "normal":
+    if with_shapes and dist != "normal":
         shapes = run.fits.select("train_start", "train_end", "^(nu|skew)$")
         forecasts = forecasts.join(
             shapes, on=["train_start", "train_end"], how="left", maintain_order="left"
@@ -63,10 +88,16 @@ def _candidate(run: Run) -> Candidate:
     return Candidate(forecasts, run.notes["observed"], dist)
 
 
-def _between(before: pl.DataFrame, table: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
-    """Put the one row of `before` and of `after` around every row."""
-    first, last = ([c.new_from_index(0, len(table)) for c in each] for each in (before, after))
-    return pl.DataFrame([*first, *table, *last])
+def _labelled(tables: dict[str, pl.DataFrame], labels: dict[str, Any]) -> dict[str, pl.DataFrame]:
+    """Put three of the labels before every row, and three after."""
+    row = [pl.Series(name, [labels[name]], dtype) for name, dtype in _LABELS.items()]
+    around = {
+        name: [c.new_from_index(0, len(table)) for c in row] for name, table in tables.items()
+    }
+    return {
+        name: pl.DataFrame([*own[:3], *tables[name].get_columns(), *own[3:]])
+        for name, own in around.items()
+    }
 
 
 def _scored(aligned: Aligned) -> pl.DataFrame:

@@ -1,31 +1,53 @@
 """Which models cannot be told from the best, by how much they win, and what limits that."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from volflow.report.blocks import Block, Caution, Heading, Section, Table, Text
 from volflow.report.cautions import comparison_cautions, study_cautions
+from volflow.report.horizons import merged
+from volflow.report.sections import horizons, outlook
 from volflow.report.study import Comparison, StudyResults
-from volflow.report.style import annualised
-from volflow.report.verdict import verdict
+from volflow.report.units import unit_of
+from volflow.report.verdict import joint_verdict, standing
 
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = [Caution(text) for text in study_cautions(study)]
     if len({comparison.asset for comparison in study.scored_comparisons}) > 1:
         blocks.append(_across_assets(study))
-    for comparison in study.comparisons:
-        blocks += [Heading(comparison.label), Text(verdict(study, comparison))]
-        blocks += map(Caution, comparison_cautions(study, comparison))
-        blocks += [_league(study, comparison)] if len(comparison.aligned.dates) else []
+    for contest in study.contests:
+        first, scored = contest[0], [each for each in contest if len(each.aligned.dates)]
+        blocks += [Heading(first.place if contest[1:] else first.label)]
+        blocks.append(Text(joint_verdict(study, contest)))
+        cautions = {each.horizon: list(comparison_cautions(study, each)) for each in contest}
+        blocks += map(Caution, merged(cautions))
+        if scored and contest[1:]:
+            blocks += _by_horizon(study, contest, scored)
+        blocks += (_league(study, each, folded=bool(contest[1:])) for each in scored)
     return Section("Result", blocks)
 
 
-def _league(study: StudyResults, comparison: Comparison) -> Table:
+def _by_horizon(
+    study: StudyResults, contest: list[Comparison], scored: list[Comparison]
+) -> Iterator[Block]:
+    first, standings = scored[0], [standing(study, each) for each in scored]
+    which = "each period" if first.span == "period" else "the last day of each horizon alone"
+    caption = (
+        f"{first.place}: {study.main_loss(first).upper()} for {which}, as a ratio to that of "
+        f"{study.scoring.benchmark}."
+    )
+    yield horizons.table(f"{first.asset}+{first.window}", caption, standings)
+    if any(map(study.is_drawn, scored)):
+        yield from outlook.path(study, contest, horizons.ranked(standings))
+
+
+def _league(study: StudyResults, comparison: Comparison, *, folded: bool) -> Table:
     table = study.standings(comparison)
     loss, benchmark = study.main_loss(comparison).upper(), study.scoring.benchmark
-    following = pl.Series(
-        [_next(study, comparison, model) for model in table["model"]], dtype=pl.Float64
-    )
+    following = pl.Series([_next(study, comparison, m) for m in table["model"]]).fill_nan(None)
+    unit = unit_of(str(study.scoring.proxy), study.year(comparison.asset))
     frame = table.select(
         "model",
         pl.col("value").alias(loss),
@@ -33,7 +55,7 @@ def _league(study: StudyResults, comparison: Comparison) -> Table:
         pl.col("dm_hac").alias("DM p-value"),
         pl.col("mcs").alias("MCS p-value"),
         pl.col("included").alias("in the set"),
-        following.alias(f"next forecast, % a {'day' if comparison.aligned.signed else 'year'}"),
+        following.alias(f"next forecast, {unit.brief}"),
     )
     blocks = "".join(
         f"; blocks of {days:,} days" for days in table["block"].drop_nulls()[:1] if days > 1
@@ -43,19 +65,20 @@ def _league(study: StudyResults, comparison: Comparison) -> Table:
         f"{comparison.label}: models by {loss}, best first, with the two-sided "
         f"Diebold-Mariano test against {benchmark}, the Model Confidence Set (bold{blocks}), and "
         "each model's forecast of its own target from the last day of data"
-        f"{'' if comparison.aligned.signed else yearly}."
+        f"{yearly if unit.year else ''}."
     )
     bold = {(row, "model") for row, kept in enumerate(table["included"]) if kept}
-    return Table(
-        f"league+{comparison.slug}", caption, frame, bold, folded=not study.is_drawn(comparison)
-    )
+    folded = folded or not study.is_drawn(comparison)
+    if folded:  # the table of horizons says the rest
+        caption = f"{comparison.label}: {loss}, p-values, and the next forecasts."
+    return Table(f"league+{comparison.slug}", caption, frame, bold, folded=folded)
 
 
-def _next(study: StudyResults, comparison: Comparison, model: str) -> float | None:
-    if (value := study.upcoming(comparison, model).get("forecast")) is None:
-        return None
-    year = study.year(comparison.asset)
-    return float(100 * value if comparison.aligned.signed else annualised(value, year))
+def _next(study: StudyResults, comparison: Comparison, model: str) -> float:
+    value = study.upcoming(comparison, model).get("forecast", float("nan"))
+    if comparison.span == "period":
+        value = outlook.next_mean(study, comparison, model)[0]
+    return float(outlook.unit(study, comparison, model).of(value))
 
 
 def _across_assets(study: StudyResults) -> Table:

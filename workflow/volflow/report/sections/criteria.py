@@ -31,7 +31,7 @@ _UNRANKED = ("r2", "percent_under", "percent_over", *_MOMENTS)
 
 
 def build(study: StudyResults) -> Section:
-    tables: list[Block] = [_table(study, comparison) for comparison in study.drawn_comparisons]
+    tables: list[Block] = [_table(study, comparison) for comparison in study.tabled_comparisons]
     guide = Text(
         "The error is forecast minus outcome. RMSE(+) is over the over-forecasts and RMSE(-) over "
         "the under-forecasts. The moment rows count fits, not forecasts. Against a noisy proxy, "
@@ -68,6 +68,5 @@ def _table(study: StudyResults, comparison: Comparison) -> Table:
     caption = (
         f"{comparison.label}: criteria on {units}, in decimal units. The best of a row is bold."
     )
-    return Table(
-        f"criteria+{comparison.slug}", caption, pl.DataFrame(rows, schema, orient="row"), bold
-    )
+    frame, folded = pl.DataFrame(rows, schema, orient="row"), not study.is_drawn(comparison)
+    return Table(f"criteria+{comparison.slug}", caption, frame, bold, folded=folded)

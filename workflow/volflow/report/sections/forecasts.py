@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from volflow.arrays import Floats
 from volflow.evaluate.losses import daily_losses
 from volflow.report import style
 from volflow.report.blocks import Plot, Section
 from volflow.report.study import Comparison, StudyResults
+from volflow.report.units import unit_of
 
 _MOST_LINES = 4
 
@@ -19,7 +19,10 @@ def build(study: StudyResults) -> Section:
     for comparison in study.drawn_comparisons:
         models = comparison.aligned.forecasts
         gaps = len(models) > 1 and study.scoring.benchmark in models
-        caption = f"Forecasts over {study.outcome}, whose largest values may lie off the scale."
+        caption = (
+            f"Forecasts over {study.outcome_at(comparison.horizon)}, whose largest values may lie "
+            "off the scale."
+        )
         if len(models) > _MOST_LINES:
             caption += f" Only the best {_MOST_LINES} models' forecasts are drawn."
         if gaps:
@@ -43,14 +46,12 @@ def build(study: StudyResults) -> Section:
 
 def _draw(study: StudyResults, comparison: Comparison, gaps: bool, figure: Figure) -> None:
     aligned, dates = comparison.aligned, comparison.aligned.dates.to_numpy()
-    year = study.year(comparison.asset)
+    unit = unit_of(str(study.scoring.proxy), study.year(comparison.asset))
     axes = figure.subplots(1 + gaps, sharex=True, squeeze=False, height_ratios=[3, 2][: 1 + gaps])[
         :, 0
     ]
 
-    def shown(values: Floats) -> Floats:
-        return 100 * values if aligned.signed else style.annualised(values, year)
-
+    shown = unit.of
     marker = "o" if len(dates) < 3 else None
     axes[0].plot(
         dates, shown(aligned.outcome), color=style.GREY, lw=0.5, marker=marker, label="outcome"
@@ -63,7 +64,7 @@ def _draw(study: StudyResults, comparison: Comparison, gaps: bool, figure: Figur
             axes[0].plot(dates, shown(values), marker=marker, zorder=3 - rank / 10, **label)
         else:
             axes[0].plot([], [], **label)
-    axes[0].set_ylabel("Return, % a day" if aligned.signed else style.volatility_label(year))
+    axes[0].set_ylabel(unit.label)
     if not aligned.signed:
         highest = np.median([shown(values).max() for values in aligned.forecasts.values()])
         axes[0].set_ylim(0, 1.1 * max(highest, np.quantile(shown(aligned.outcome), 0.995), 1e-9))

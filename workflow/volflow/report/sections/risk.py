@@ -19,7 +19,7 @@ def build(study: StudyResults) -> Section:
     if not (risk := study.scoring.risk):
         return Section("Risk", blocks)
     forecasts = study.days("risk_forecasts")
-    for comparison in (each for each in study.drawn_comparisons if each.horizon == 1):
+    for comparison in (own[0] for own in study.drawn_contests if own[0].horizon == 1):
         if (rows := comparison.rows(study.table("risk"))).is_empty():
             needs = f"historical simulation starts after {FEWEST_RESIDUALS} forecasts"
             blocks.append(Caution(f"{comparison.place}: no day can be backtested; {needs}."))

@@ -1,5 +1,6 @@
 """The tests: every pair of models, each against the benchmark, and the regressions."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,6 +47,12 @@ def build(study: StudyResults) -> Section:
             )
         tables = [*_pairwise(study, comparison, tests), *_regressions(study, comparison, tests)]
         blocks += [table for table in tables if len(table.frame)]
+    if others := [each for each in study.tabled_comparisons if not study.is_drawn(each)]:
+        blocks.append(Heading("Other horizons"))
+    for each in others:
+        table = _pairwise(study, each, each.rows(study.table("tests")))[0]
+        caption = f"{each.label}: p-values against {study.scoring.benchmark}."
+        blocks += [replace(table, caption=caption, folded=True)] * bool(len(table.frame))
     return Section("Tests", blocks)
 
 

@@ -6,32 +6,115 @@ from itertools import product
 
 import numpy as np
 import polars as pl
-from matplotlib.figure import Figure
 
 from volflow import storage
 from volflow.report import style
 from volflow.report.blocks import Block, Caution, Heading, Plot, Section, Table, Text
+from volflow.report.horizons import merged
+from volflow.report.sections import horizons, stability
 from volflow.report.sections.provenance import inline, made_with
 from volflow.report.study import MOST_DRAWN
-from volflow.report.universe import Pooled, UniverseResults
+from volflow.report.units import unit_of
+from volflow.report.universe import Pooled, UniverseResults, close_to_best, joint_verdict
+from volflow.report.universe_plots import draw_gains, draw_ratios
 
 _MOST_ROWS = 40
 
 
 def build(universe: UniverseResults, *, traded: bool) -> Section:
     blocks: list[Block] = [Caution(text) for text in universe.cautions()]
-    for index, pooled in enumerate(universe.comparisons):
-        blocks += [Heading(pooled.label), Text(pooled.verdict()), *map(Caution, pooled.cautions())]
-        if pooled.facts["members"]:
-            blocks.append(_standings(pooled))
-            blocks += _details(pooled) if index < MOST_DRAWN else ()
+    for index, contest in enumerate(universe.contests):
+        first, scored = contest[0], [each for each in contest if each.facts["members"]]
+        blocks += [Heading(first.place if contest[1:] else first.label)]
+        blocks.append(Text(joint_verdict(contest)))
+        blocks += map(Caution, merged({each.horizon: list(each.cautions()) for each in contest}))
+        if scored and contest[1:]:
+            blocks += _by_horizon(scored)
+        blocks += (_standings(each, folded=bool(contest[1:])) for each in scored)
+        if scored and index < MOST_DRAWN:
+            blocks += _evidence(scored)
     if traded:
         blocks.append(_trading(universe))
     blocks += _left_out(universe)
     return Section(f"Across {universe.name}", blocks)
 
 
-def _standings(pooled: Pooled) -> Table:
+def _by_horizon(contest: list[Pooled]) -> Iterator[Block]:
+    first, standings = contest[0], [each.standing for each in contest]
+    study, name = first.universe.study, first.slug.rpartition("+")[0]
+    which = (
+        "each period" if study.scoring.span == "period" else "the last day of each horizon alone"
+    )
+    caption = (
+        f"{first.place}: average {first.loss.upper()} for {which}, as a ratio to that of "
+        f"{study.scoring.benchmark}."
+    )
+    yield horizons.table(name, caption, standings)
+    paths = {
+        model: np.array([each.facts["next"].get(model, [np.nan] * 3) for each in contest])
+        for model in horizons.ranked(standings)
+    }
+    caption = (
+        "The median member's forecast of the mean from day 1 to each horizon. The band holds the "
+        "middle half of the members. latest.csv has each one's, with its prediction interval."
+    )
+    unit = unit_of(str(study.scoring.proxy), first.facts["days_per_year"])
+    ahead = [each.horizon for each in contest]
+    yield from horizons.path(name, first.place, caption, ahead, paths, study.models, unit)
+
+
+def _evidence(contest: list[Pooled]) -> Iterator[Block]:
+    """Members are drawn at one horizon: the shortest, or the longest period that can be tested."""
+    first, universe = contest[0], contest[0].universe
+    study, name = universe.study, first.slug.rpartition("+")[0]
+    tested = [each for each in contest if each.standings["p_value"].count()]
+    yield from _details(tested[-1] if tested and study.scoring.span == "period" else first)
+    rows = (
+        universe.table("across_by_period")
+        .filter(window=first.facts["window"], loss=first.loss)
+        .with_columns(pl.col("horizon", "n").cast(pl.Int64), ratio="pooled_ratio")
+        .with_columns(close=close_to_best().over("period", "horizon"))
+    )
+    yield from stability.periods(study, name, first.place, first.loss, rows.collect())
+    series = [_per_member(each) for each in contest if len(each.days)]
+    yield from stability.moving(study, name, first.place, first.loss, series)
+    yield from _intervals(name, first)
+    if study.scoring.risk and first.horizon == 1:
+        yield _risk(first)
+
+
+def _per_member(pooled: Pooled) -> stability.Losses:
+    days = {model: pooled.days.filter(model=model) for model in pooled.standings["model"]}
+    means = {model: (own["value"] / own["members"]).to_numpy() for model, own in days.items()}
+    return stability.Losses(pooled.horizon, next(iter(days.values()))["date"].to_numpy(), means)
+
+
+def _intervals(name: str, pooled: Pooled) -> Iterator[Table]:
+    universe, window = pooled.universe, pooled.facts["window"]
+    percent = 100 * pl.col("coverage")
+    frame = (
+        universe.table("intervals")
+        .filter(window=window)
+        .group_by("model", pl.col("horizon").cast(pl.Int64), maintain_order=True)
+        .agg(
+            ((percent * pl.col("n")).sum() / pl.sum("n")).alias("coverage, %"),
+            percent.min().alias("lowest member"),
+            percent.max().alias("highest member"),
+            pl.len().alias("members"),
+        )
+        .collect()
+    )
+    if len(frame):
+        path = universe.study.results.forecasts(universe.name, universe.study.models[0], window)
+        level = 100 * storage.read_notes(path)["window"]["interval"]
+        caption = (
+            f"{pooled.place}: how often each model's {level:g}% prediction intervals held the mean "
+            "of its own target up to the horizon, over all members' days."
+        )
+        yield Table(f"intervals+{name}", caption, frame, folded=len(frame) > _MOST_ROWS // 2)
+
+
+def _standings(pooled: Pooled, *, folded: bool) -> Table:
     scoring = pooled.universe.study.scoring
     frame = pooled.standings.select(
         "model",
@@ -49,7 +132,9 @@ def _standings(pooled: Pooled) -> Table:
         "benchmark's. The rest is member by member: the ratios, and on how many a model is the "
         f"best, or in the {100 * scoring.confidence:g}% Model Confidence Set."
     )
-    return Table(f"across+{pooled.slug}", caption, frame, {(0, "model")})
+    if folded:
+        caption = f"{pooled.label}: the ratios and wins of {pooled.loss.upper()}, member by member."
+    return Table(f"across+{pooled.slug}", caption, frame, {(0, "model")}, folded=folded)
 
 
 def _details(pooled: Pooled) -> Iterator[Block]:
@@ -64,61 +149,18 @@ def _details(pooled: Pooled) -> Iterator[Block]:
             f"ratios+{pooled.slug}",
             f"{loss} of each member, against {benchmark}: {pooled.label}",
             f"One dot per member, and a bar at the median. Left of the line beats {benchmark}.",
-            partial(_draw_ratios, study.models, rivals, ratios),
+            partial(draw_ratios, study.models, rivals, ratios),
             1.1 + 0.42 * len(rivals),
         )
-        days = storage.read_parquet(study.results.study(study.name, "across_days.parquet"))
-        keys = {key: pooled.facts[key] for key in ("window", "horizon")}
-        days = days.filter(universe=pooled.universe.name, loss=pooled.loss, **keys)
-        if len(days):
+        if len(days := pooled.days):
             yield Plot(
                 f"gains+{pooled.slug}",
                 f"Cumulative gain in average {loss} over {benchmark}: {pooled.label}",
                 "A line that rises steadily is a lasting lead. One that jumps owes it to few days.",
-                partial(_draw_gains, study.models, benchmark, days),
+                partial(draw_gains, study.models, benchmark, days),
                 2.8 + style.legend_height(rivals),
             )
         yield _members(pooled, ratios, rivals)
-    if study.scoring.risk and pooled.facts["horizon"] == 1:
-        yield _risk(pooled)
-
-
-def _draw_ratios(models: list[str], shown: list[str], ratios: pl.DataFrame, figure: Figure) -> None:
-    axes = figure.subplots()
-    # A few wild members must not squeeze the rest into a line, so they are drawn at the edge.
-    everyone = ratios.filter(pl.col("model").is_in(shown))["ratio"].to_numpy()
-    low, high = np.quantile(np.append(everyone, 1.0), [0.1, 0.9])
-    low, high = min(low - 2 * (high - low), 0.99), max(high + 2 * (high - low), 1.01)
-    for row, model in enumerate(shown):
-        values = ratios.filter(model=model)["ratio"].to_numpy()
-        height = row + 0.6 * (np.arange(len(values)) * 0.618034 % 1 - 0.5)
-        look = {"color": style.line(models.index(model))["color"], "linestyle": "none"}
-        look |= {"markersize": 4 if len(values) < 200 else 2.5, "markeredgewidth": 0, "alpha": 0.6}
-        inside = (values >= low) & (values <= high)
-        axes.plot(values[inside], height[inside], "o", **look)
-        for beyond, edge, mark in (values < low, low, "<"), (values > high, high, ">"):
-            axes.plot(np.full(beyond.sum(), edge), height[beyond], mark, **look | {"markersize": 6})
-        if len(values):
-            middle = np.clip(np.median(values), low, high)
-            axes.plot([middle] * 2, [row - 0.4, row + 0.4], color=style.INK, linewidth=2)
-    axes.axvline(1, color=style.INK, linewidth=0.8)
-    axes.set_yticks(range(len(shown)), shown)
-    axes.set_ylim(len(shown) - 0.5, -0.5)
-    axes.grid(axis="y", visible=False)
-    off_scale = (everyone < low).any() or (everyone > high).any()
-    axes.set_xlabel("Ratio of losses" + " (a triangle lies beyond the edge)" * bool(off_scale))
-
-
-def _draw_gains(models: list[str], benchmark: str, days: pl.DataFrame, figure: Figure) -> None:
-    axes, base = figure.subplots(), days.filter(model=benchmark)
-    for index, model in enumerate(models):
-        if model != benchmark:
-            gain = (base["value"] - days.filter(model=model)["value"]).cum_sum()
-            share = 100 * gain.to_numpy() / base["value"].sum()
-            axes.plot(base["date"].to_numpy(), share, label=model, **style.line(index))
-    axes.axhline(0, color=style.INK, linewidth=0.8)
-    axes.set_ylabel(f"% of {benchmark}'s whole loss")
-    style.legend(figure, axes)
 
 
 def _members(pooled: Pooled, ratios: pl.DataFrame, rivals: list[str]) -> Table:

@@ -59,27 +59,41 @@ def _member(
             left_out.append((window, lacking[0], made[lacking[0]].problem(name)))
             continue
         runs = {
-            model: Run(each.table(name, "forecasts"), each.table(name, "fits"), each.notes(name))
+            model: Run(each.table(name, "forecasts"), _fits(each, name, scoring), each.notes(name))
             for model, each in made.items()
         }
-        names = universe, name, window
+        names, traded = (universe, name, window), scoring.proxy == "return"
         try:
-            scored = list(score(names, days, daily.notes(name), runs, scoring, seed))
+            scored = list(score(names, days, daily.notes(name), runs, scoring, seed, traded))
         except VolflowError as error:
             left_out.append((window, None, str(error)))
             continue
-        for aligned, own, facts in scored:
-            if scoring.proxy != "return":
-                del own["scored"]  # only trading reads it
+        for aligned, candidates, own, facts in scored:
             own[f"losses/{window}/{aligned.horizon}"] = losses_by_day(aligned, scoring.scale)
             for table, rows in own.items():
                 tables[table].append(rows)
-            flaws = {model: _flaws(run.forecasts, aligned.horizon) for model, run in runs.items()}
-            comparisons.append(facts | {"days": len(aligned.dates), "flaws": flaws})
+            forecasts = {model: each.forecasts for model, each in candidates.items()}
+            facts["flaws"] = {model: _flaws(rows) for model, rows in forecasts.items()}
+            facts["next"] = {model: _next(rows) for model, rows in forecasts.items()}
+            facts |= {key: daily.notes(name)[key] for key in ("last_day", "days_per_year")}
+            comparisons.append(facts | {"days": len(aligned.dates)})
     notes = {"comparisons": comparisons, "left_out": left_out}
     return {table: pl.concat(parts) for table, parts in tables.items()}, notes
 
 
-def _flaws(forecasts: pl.DataFrame, horizon: int) -> dict[str, int]:
-    counts = dict(forecasts["status"].filter(forecasts["horizon"] == horizon).value_counts().rows())
-    return {status: counts[status] for status in _FLAWS if status in counts}
+def _fits(made: Bundles, name: str, scoring: Scoring) -> pl.DataFrame:
+    """Only value at risk needs them."""
+    return made.table(name, "fits") if scoring.risk else pl.DataFrame()
+
+
+def _flaws(forecasts: pl.DataFrame) -> dict[str, int]:
+    counts = {status: int((forecasts["status"] == status).sum()) for status in _FLAWS}
+    return {status: count for status, count in counts.items() if count}
+
+
+def _next(forecasts: pl.DataFrame) -> float | None:
+    """The mean forecast for the days after the data, up to the horizon."""
+    last = forecasts.row(-1, named=True) if len(forecasts) else {}
+    if last.get("date") or last.get("cumulative") is None:
+        return None
+    return float(last["cumulative"] / last["horizon"])

@@ -1,0 +1,98 @@
+"""One answer, one table and one chart for several horizons."""
+
+import html
+
+import polars as pl
+import pytest
+
+from tests.simulated import market
+from volflow import storage
+from volflow.config.kinds import KINDS
+from volflow.config.studies import Scoring
+from volflow.config.windows import Rolling
+from volflow.layout import Layout
+from volflow.report.horizons import Standing, answer, merged
+from volflow.stages import compare, forecast, index, latest, report
+
+MODELS = {"mean": KINDS["mean"](), "ewma": KINDS["ewma"](target="rv")}
+PERIODS = {"<b>late": ["2002-01-01", "2002-12-31"], "never": ["1990-01-01", "1990-12-31"]}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    results = Layout(tmp_path_factory.mktemp("results"))
+    storage.write_parquet(market(500), results.daily("a"), {"settings": {}, "warnings": []})
+    storage.write_text("source,rule,rows_dropped\n", results.quality("a"))
+    for name, model in MODELS.items():
+        window = Rolling(length=50, horizons=(1, 5, 66, 460), interval=0.9)
+        forecast.run(results, ("a", name, "w"), model, window, 0)
+    scoring = Scoring(proxy="rv", benchmark="mean", span="period", periods=PERIODS)
+    compare.run(results, "s", ["a"], list(MODELS), ["w"], scoring, 0)
+    latest.run(results, ["a"], [(["a"], list(MODELS), ["w"])], {})
+    report.run(results, "s", "Title")
+    index.run(results, {"s": "Title"})
+    return results
+
+
+def test_the_page_gives_one_answer_and_one_set_of_figures(results):
+    for path in (results.study("s", "report.html"), results.index):
+        page = path.read_text()
+        assert page.count("has the lowest QLIKE") == 1
+        assert "At 66 days there are too few days to tell" in page
+        assert "No model can be scored at 460 days" in page
+    figures = {path.stem for path in results.study("s", "figures").glob("*.png")}
+    assert figures >= {"path+a+w", "fluctuation+a+w", "forecasts+a+w+h5"}
+    assert "forecasts+a+w+h1" not in figures
+
+
+def test_its_tables_agree_with_the_results(results):
+    def read(name):
+        return pl.read_csv(results.study("s", f"{name}.csv"))
+
+    change = read("losses").filter(model="ewma", loss="qlike")["change"]
+    shown = read("tables/horizons+a+w").filter(model="ewma")["1 day", "5 days", "66 days"]
+    assert shown.row(0) == pytest.approx((1 + change).to_list())
+    last = pl.read_csv(results.latest).filter(model="ewma", horizon=5)
+    expected = last["volatility", "volatility_lower", "volatility_upper"].row(0)
+    shown = read("tables/intervals+a+w").filter(model="ewma", horizon=5)["next", "from", "to"]
+    assert (shown / 100).row(0) == pytest.approx(expected)
+    assert last["volatility_upper"][0] ** 2 == pytest.approx(252 / 5 * last["cumulative_upper"][0])
+    assert last["interval"][0] == 0.9
+    assert read("tables/league+a+w+h5").filter(model="ewma")[0, -1] == pytest.approx(shown[0, 0])
+
+
+def test_named_periods_stay_text_and_an_empty_one_is_named(results):
+    page = results.study("s", "report.html").read_text()
+    assert html.escape("<b>late") in page
+    assert "<b>late" not in page
+    assert "no scored day lies in never" in page
+
+
+def test_the_answer_groups_horizons():
+    def standing(horizon, models, ratio, close, word):
+        table = pl.DataFrame({"model": list(models), "ratio": ratio, "close": close})
+        return Standing(horizon, table, word)
+
+    standings = [
+        standing(1, "abc", 0.9, [True, True, False], "significant"),
+        standing(5, "abc", 0.95, [True, True, True], "significant"),
+        standing(22, "bca", 0.98, [True, True, False], "not significant"),
+    ]
+    assert answer(standings, "QLIKE", "c", "on rv") == (
+        "a has the lowest QLIKE at 1 and 5 days, and b at 22 days, on rv. The best is 2.0% to "
+        "10.0% below the benchmark, c. At the 5% level, and allowing for the number of models "
+        "tried, that gain is significant at 1 and 5 days; it is not significant at 22 days. "
+        "b is the only model that no other clearly beats at 1, 5 or 22 days."
+    )
+
+
+def test_warnings_are_said_once():
+    cautions = {
+        1: ["m1: odd.", "m2: odd.", "Lost: 9."],
+        5: ["m1: odd.", "m2: odd.", "Lost: 1,045."],
+    }
+    assert merged(cautions) == [
+        "m1: odd.",
+        "m2: odd.",
+        "At 1 day: Lost: 9. At 5 days: Lost: 1,045.",
+    ]

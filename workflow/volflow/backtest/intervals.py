@@ -1,0 +1,72 @@
+"""Prediction intervals for the sum of the target over days 1 to `horizon`, from past errors.
+
+An error is the outcome over its forecast, or for returns their difference. An origin's interval is
+its forecast moved by two order statistics of the errors that were known by then. No density is
+assumed, and a model that is biased gets an interval that makes up for it.
+"""
+
+import numpy as np
+import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
+
+from volflow.arrays import Floats, Ints
+from volflow.measures.ahead import Days, day_numbers, period_ends, period_means, target_values
+
+BOUNDS = "cumulative_lower", "cumulative_upper"
+
+_MEMORY = 1000  # errors
+_EARLY_STEP, _EARLY, _STEP = 20, 300, 100  # they are sorted after every 20 up to 300, then 100
+
+
+def with_intervals(
+    forecasts: pl.DataFrame, daily: pl.DataFrame, observed: str, level: float
+) -> pl.DataFrame:
+    """Add the bounds to a table of forecasts of the column `observed`, in order of origin."""
+    table, values = day_numbers(daily["date"]), target_values(daily, observed)
+    origin, date = day_numbers(forecasts["origin"]), day_numbers(forecasts["date"])
+    horizons, total = forecasts["horizon"].to_numpy(), forecasts["cumulative"].to_numpy()
+    bounds = np.full((2, len(forecasts)), np.nan)
+    for horizon in np.flatnonzero(np.bincount(horizons)).tolist():
+        (own,) = (horizons == horizon).nonzero()
+        days = Days(origin[own], date[own])
+        outcome = horizon * period_means(values, horizon)[period_ends(table, days, horizon)]
+        bounds[:, own] = _bounds(total[own], outcome, days, horizon, level, observed == "return")
+    return forecasts.hstack(
+        [pl.Series(name, each, nan_to_null=True) for name, each in zip(BOUNDS, bounds, strict=True)]
+    )
+
+
+def _bounds(
+    forecast: Floats, outcome: Floats, days: Days, horizon: int, level: float, signed: bool
+) -> Floats:
+    forecast = forecast if signed else np.where(forecast > 0, forecast, np.nan)
+    errors = outcome - forecast if signed else outcome / forecast
+    scored = np.isfinite(errors)
+    known = np.maximum.accumulate(days.date[scored]).searchsorted(days.origin, "right")
+    ends = error_quantiles(errors[scored], known, horizon, level)
+    return forecast + ends if signed else forecast * ends
+
+
+def error_quantiles(errors: Floats, known: Ints, horizon: int, level: float) -> Floats:
+    """The two ends for each count of `known` errors. NaN while those are too few.
+
+    A new error falls below the k-th of n independent ones with chance k / (n + 1). Errors of
+    overlapping periods come in runs, so the same rule is applied to n / `horizon` of them.
+    """
+    tail = (1 - level) / 2
+    memory = max(_MEMORY, int(2 * horizon / tail))
+    looks = np.arange(0, len(errors) + 1, _EARLY_STEP)
+    looks = looks[(looks < _EARLY) | (looks % _STEP == 0)]
+    counts = np.minimum(looks, memory)
+    width = max(int(counts[-1]), 1)
+    # Single precision sorts twice as fast, and is far finer than a quantile's own noise.
+    padded = np.concatenate([np.full(width, np.inf), errors], dtype=np.float32)
+    ordered = np.sort(sliding_window_view(padded, width)[looks])
+    outside = np.rint(tail * (counts + horizon) - (horizon - 1) / 2).astype(int)
+    rows, rank = np.arange(len(counts)), np.maximum(outside, 1)
+    lower = ordered[rows, rank - 1]
+    # Where many returns are zero, none can fall below the lower end. The upper takes their share.
+    spare = np.where(lower == 0, rank - 1 - (ordered < 0).sum(axis=1), -1) + 1
+    upper = ordered[rows, np.maximum(counts - rank - spare, rank - 1)]
+    ends = np.where(outside > 0, [lower, upper], np.nan).astype(float)
+    return ends[:, looks.searchsorted(known, "right") - 1]

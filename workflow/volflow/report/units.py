@@ -1,0 +1,31 @@
+"""How the daily values of a target are shown."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from volflow.arrays import Floats
+from volflow.measures.year import is_variance
+from volflow.report import style
+
+
+class Unit(NamedTuple):
+    label: str
+    brief: str
+    year: float | None = None
+    """The days a year, if values are variances."""
+    factor: float = 1.0
+
+    def of(self, values: ArrayLike) -> Floats:
+        """None becomes NaN."""
+        numbers = np.array(values, float)
+        return style.annualised(numbers, self.year) if self.year else self.factor * numbers
+
+
+def unit_of(column: str, year: float) -> Unit:
+    if is_variance(column):
+        return Unit(style.volatility_label(year), "% a year", year)
+    if column == "return":
+        return Unit("Return, % a day", "% a day", factor=100)
+    return Unit(column, "as it is")
