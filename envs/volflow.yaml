@@ -9,10 +9,13 @@ dependencies:
       - exchange-calendars==4.13.4
       - fastexcel==0.21.0
       - fonttools==4.69.1
-      - jax==0.10.2
+      - jax==0.12.1; python_version >= "3.15"
+      - jax==0.10.2; python_version < "3.15"
       - jinja2==3.1.6
       - matplotlib==3.11.2
-      - numpy==2.4.6
+      - ml-dtypes==0.6.0
+      - numpy==2.5.5; python_version >= "3.15"
+      - numpy==2.4.6; python_version < "3.15"
       - optax==0.2.9
       - pillow==13.0.0
       - polars==2.2.0
@@ -20,6 +23,7 @@ dependencies:
       - pyreadstat==1.3.8
       - pyyaml==6.0.5
       - rdata==1.1.0
-      - scipy==1.17.1
+      - scipy==1.18.1; python_version >= "3.15"
+      - scipy==1.17.1; python_version < "3.15"
       - snakemake==9.27.1
       - tqdm==4.70.2
