@@ -5,7 +5,9 @@ ln f(z) = level - power kernel(z),    or, `in_logs`,    level - power ln kernel(
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from types import MappingProxyType
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,11 +19,14 @@ from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
 _lgamma = np.vectorize(math.lgamma, otypes=[float])
 
 
+@dataclass(frozen=True)
 class Density:
     """The standard normal. Other densities override what differs."""
 
-    bounds: Bounds = MappingProxyType({})
-    start: Mapping[str, float] = MappingProxyType({})
+    bounds: ClassVar[Bounds] = MappingProxyType({})
+    start: ClassVar[Mapping[str, float]] = MappingProxyType({})
+    normal: ClassVar[Mapping[str, float]] = MappingProxyType({})
+    """The coordinates at which it is nearest the normal."""
     in_logs = False
 
     def parameters(self, point: Named) -> Named:
@@ -47,8 +52,9 @@ class Density:
 class StudentT(Density):
     """f(z) = c (1 + z^2 / (nu - 2))^(-(nu + 1) / 2). The likelihood is rounder in 1 / nu."""
 
-    bounds: Bounds = MappingProxyType({"tail": (1 / 500, 1 / 2.05)})
-    start: Mapping[str, float] = MappingProxyType({"tail": 1 / 8})
+    bounds: ClassVar[Bounds] = MappingProxyType({"tail": (1 / 500, 1 / 2.05)})
+    start: ClassVar[Mapping[str, float]] = MappingProxyType({"tail": 1 / 8})
+    normal: ClassVar[Mapping[str, float]] = MappingProxyType({"tail": 1 / 500})
     in_logs = True
 
     def parameters(self, point: Named) -> Named:
@@ -74,6 +80,7 @@ class SkewedT(StudentT):
 
     bounds = MappingProxyType({**StudentT.bounds, "skew": (-0.99, 0.99)})
     start = MappingProxyType({**StudentT.start, "skew": 0.0})
+    normal = MappingProxyType({**StudentT.normal, "skew": 0.0})
 
     def parameters(self, point: Named) -> Named:
         return {**super().parameters(point), "skew": point["skew"]}
@@ -127,6 +134,7 @@ class Ged(Density):
 
     bounds = MappingProxyType({"tail": (1 / 50, 1 / 1.01)})
     start = MappingProxyType({"tail": 1 / 1.5})
+    normal = MappingProxyType({"tail": 1 / 2})
 
     def parameters(self, point: Named) -> Named:
         return {"nu": 1 / point["tail"]}

@@ -19,16 +19,17 @@ from jax import Array, lax
 
 from volflow.models.shared.likelihood.arithmetic import log, reciprocal
 from volflow.models.shared.likelihood.densities import Density
+from volflow.models.shared.likelihood.programs import per_model
 from volflow.models.shared.likelihood.recursion import Day, Named, Recursion, Scalar
 from volflow.optimise.fusion import as_one_function
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)  # a pass is too short to hand over
 
+TILE = 32  # lanes: the fewest that run at full speed
 BLOCK = 16  # the most days whose product cannot overflow
 STRETCH = 256  # the days that one call of `filter_tile` covers
 _NEVER = 2**31 - 1
-_QUICK = {"xla_backend_optimization_level": 1}  # compiles sooner, and these loops run as fast
 
 
 class _Block(NamedTuple):
@@ -114,6 +115,11 @@ def _day(
     return _Carry(block, day.state, tangents, today)
 
 
+def _sum_count(recursion: Recursion, density: Density, slopes: bool) -> int:
+    k = len(recursion.bounds) + len(density.bounds)
+    return 2 + k + k * (k + 1) // 2 if slopes else 1
+
+
 def _sweep(
     recursion: Recursion,
     density: Density,
@@ -173,46 +179,50 @@ def _sweep(
         totals = [a + b for a, b in zip(totals, terms, strict=True)]
         return stop, end, carry._replace(block=block), totals
 
-    k = len(point) + len(shape)
-    totals = [zero] * (2 + k + k * (k + 1) // 2 if slopes else 1)
+    totals = [zero] * _sum_count(recursion, density, slopes)
     carry = _Carry(empty, state, tangents, _read(rows, first - 1))
     loop = jnp.int32(0), days.min(), carry, totals
     return jnp.stack(lax.while_loop(lambda loop: loop[1] < _NEVER, one_run, loop)[-1])
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2, 3), compiler_options=_QUICK)
-def sum_tile(
-    recursion: Recursion,
-    density: Density,
-    known: tuple[str, ...],
-    slopes: bool,
+@per_model
+def sum_tiles(
+    model: tuple[Recursion, Density, tuple[str, ...], bool],
     rows: Named,
     lanes: Array,
+    tiles: Array,
     size: Array,
 ) -> Array:
-    """Return the log-likelihoods as one row, taking days in blocks of `size`.
+    """Return the log-likelihoods of the first `tiles` tiles as one row, in blocks of `size` days.
 
-    With `slopes`, there follow the second equation's part, the score, and the lower triangle of
-    the summed outer products of the blocks' scores.
+    `model` is as `_sweep` takes it. With `slopes`, there follow the second equation's part, the
+    score, and the lower triangle of the summed outer products of the blocks' scores.
     """
-    sweep = as_one_function(partial(_sweep, recursion, density, known, slopes))
-    totals: Array = sweep(rows, lanes, size)
+
+    def sweeps(rows: Named, lanes: Array, tiles: Array, size: Array) -> Array:
+        def one_tile(index: Array, sums: Array) -> Array:
+            own = lax.dynamic_slice_in_dim(lanes, index * TILE, TILE, axis=1)
+            found = _sweep(*model, rows, own, size)
+            return lax.dynamic_update_slice_in_dim(sums, found, index * TILE, axis=1)
+
+        recursion, density, _, slopes = model
+        sums = jnp.zeros((_sum_count(recursion, density, slopes), lanes.shape[1]))
+        filled: Array = lax.fori_loop(jnp.int32(0), tiles, one_tile, sums)
+        return filled
+
+    totals: Array = as_one_function(sweeps)(rows, lanes, tiles, size)
     return totals
 
 
-@partial(jax.jit, static_argnums=(0, 1), compiler_options=_QUICK)
+@per_model
 def filter_tile(
-    recursion: Recursion,
-    known: tuple[str, ...],
-    rows: Named,
-    lanes: Array,
-    state: Named,
-    day: Array,
+    model: tuple[Recursion, tuple[str, ...]], rows: Named, lanes: Array, state: Named, day: Array
 ) -> Named:
     """Return the states after each day of the stretch that begins on `day`: (days, lanes).
 
     `state` is the last of the stretch before, and counts for nothing on day 0.
     """
+    recursion, known = model
 
     def stretch(rows: Named, lanes: Array, state: Named, day: Array) -> Named:
         first, _, given, point = _unpack(recursion, known, lanes)

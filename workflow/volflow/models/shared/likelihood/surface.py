@@ -1,5 +1,6 @@
 """A batch of samples under one model: its log-likelihoods for the optimiser, and its filter."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -7,11 +8,12 @@ import numpy as np
 
 from volflow.arrays import Floats, Ints
 from volflow.models.shared.likelihood.densities import Density
-from volflow.models.shared.likelihood.kernel import BLOCK, STRETCH, filter_tile, sum_tile
+from volflow.models.shared.likelihood.kernel import BLOCK, STRETCH, TILE, filter_tile, sum_tiles
 from volflow.models.shared.likelihood.recursion import Prepared, Recursion
 from volflow.models.shared.samples import MAX_ROWS
 
-_TILE = 128  # samples per pass: larger tiles fall out of the first-level cache
+_SUMMED, _FILTERED = 16 * TILE, 128  # lanes per call
+_LONG, _FEW_DAYS = 400, 4  # days
 _ALIGNMENT = 64  # bytes; JAX copies a buffer that is not so aligned
 
 
@@ -42,45 +44,58 @@ class Surface:
         return sums[0], sums[2 : 2 + len(points)]
 
     def totals(self, points: Floats, sample: Ints) -> Totals:
-        sums, size = self._sums(points, sample, True, 1), len(points)
-        place = np.zeros((size, size), int)
-        place[np.tril_indices(size)] = np.arange(2 + size, len(sums))
-        return Totals(sums[0], sums[1], sums[2 : 2 + size], sums[np.maximum(place, place.T)])
+        return _totals(self._sums(points, sample, True, 1), len(points))
 
     def curvature(self, points: Floats, problem: Ints) -> tuple[Floats, Floats, Floats]:
-        totals = self.totals(points, problem)
+        """A long sample's scores over a few days at a time tell as much, at half the cost."""
+        long, size = self._own[1, problem] >= _LONG, len(points)
+        sums = np.empty((2 + size * (size + 3) // 2, len(problem)))
+        for own, block in ((long, _FEW_DAYS), (~long, 1)):
+            if own.any():
+                sums[:, own] = self._sums(points[:, own], problem[own], True, block)
+        totals = _totals(sums, size)
         return totals.loglik, totals.score, totals.outer
 
     def states(self, points: Floats, sample: Ints, days: Ints) -> dict[str, Floats]:
         """Filter every sample once, with its own point. Return `sample`'s state after `days`."""
         recursion = self._recursion
         found = {name: np.empty(len(sample)) for name in recursion.states}
-        tile, lane = np.divmod(sample, _TILE)
+        tile, lane = np.divmod(sample, _FILTERED)
         stretch, row = np.divmod(days - 1, STRETCH)
-        for index, lanes in enumerate(self._tiles(points, np.arange(points.shape[1]))):
+        every, points = np.arange(points.shape[1]), points[: len(recursion.bounds)]
+        for index, (_, lanes) in enumerate(self._lanes(points, every, _FILTERED)):
             (own,) = (tile == index).nonzero()
-            state = dict.fromkeys(found, np.zeros(_TILE))
+            state = dict.fromkeys(found, np.zeros(_FILTERED))
             for step in range(stretch[own].max(initial=-1) + 1):
                 day = np.int32(step * STRETCH)
-                path = filter_tile(recursion, self._known, self._rows, lanes, state, day)
+                path = filter_tile((recursion, self._known), self._rows, lanes, state, day)
                 due = own[stretch[own] == step]
                 for name, values in path.items():
                     found[name][due] = np.asarray(values)[row[due], lane[due]]
                     state[name] = np.asarray(values)[-1]
         return found
 
-    def _tiles(self, points: Floats, sample: Ints) -> Floats:
-        """(tiles, rows, lanes). Spare lanes have one day."""
-        lanes = np.ones((len(self._own) + len(points), -(-max(len(sample), 1) // _TILE) * _TILE))
-        lanes[: len(self._own), : len(sample)] = self._own.take(sample, axis=1)
-        lanes[len(self._own) :, : len(sample)] = points
-        return np.ascontiguousarray(lanes.reshape(len(lanes), -1, _TILE).swapaxes(0, 1))
+    def _lanes(self, points: Floats, sample: Ints, width: int) -> Iterator[tuple[int, Floats]]:
+        """Yield how many lanes are in use, and (rows, width) lanes. Spare ones have one day."""
+        for first in range(0, max(len(sample), 1), width):
+            own = sample[first : first + width]
+            lanes = np.ones((len(self._own) + len(points), width))
+            lanes[: len(self._own), : len(own)] = self._own.take(own, axis=1)
+            lanes[len(self._own) :, : len(own)] = points[:, first : first + width]
+            yield len(own), lanes
 
     def _sums(self, points: Floats, sample: Ints, slopes: bool, block: int) -> Floats:
-        model = self._recursion, self._density, self._known, slopes
-        size = np.int32(block)
-        sums = [sum_tile(*model, self._rows, lanes, size) for lanes in self._tiles(points, sample)]
-        return np.concatenate(sums, axis=1)[:, : len(sample)]
+        model, sums = (self._recursion, self._density, self._known, slopes), []
+        for used, lanes in self._lanes(points, sample, _SUMMED):
+            found = sum_tiles(model, self._rows, lanes, np.int32(-(-used // TILE)), np.int32(block))
+            sums.append(np.asarray(found)[:, :used])
+        return np.concatenate(sums, axis=1)
+
+
+def _totals(sums: Floats, size: int) -> Totals:
+    place = np.zeros((size, size), int)
+    place[np.tril_indices(size)] = np.arange(2 + size, len(sums))
+    return Totals(sums[0], sums[1], sums[2 : 2 + size], sums[np.maximum(place, place.T)])
 
 
 def _buffer(values: Floats) -> jax.Array:
