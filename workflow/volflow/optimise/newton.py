@@ -15,7 +15,7 @@ from volflow.optimise.box_step import box_step, dot, times
 
 _CONVERGED = 1e-11  # the rise that a full step promises, below which a climb is at its peak
 _ACCEPTABLE = 1e-4  # the same, for a climb that a kink or rounding has brought to a halt
-_SAME_PEAK = 1.0  # a squared distance, in units of the curvature
+_SAME_PEAK = 0.3  # a squared distance, in units of the curvature
 _OPTIMISM = 20  # a climb is given up once it trails by this many times its promise
 _GRACE = 3  # iterations before that applies
 _MAX_ITERATIONS = 200

@@ -38,10 +38,15 @@ class EgarchVariance(Variance):
         shocks = {"omega": (-10.0, 10.0), "alpha": (0.0, 5.0), "gamma": (-5.0, 5.0)}
         return shocks | {"beta": (0.0, BELOW_ONE if self.stationary else 1.1)}
 
-    def starts(self) -> Starts:
+    def starts(self, typical: Scalar) -> Starts:
         return [
             [
-                {"omega": 0.0, "alpha": alpha, "gamma": gamma, "beta": beta}
+                {
+                    "omega": (1 - beta) * np.log(typical),
+                    "alpha": alpha,
+                    "gamma": gamma,
+                    "beta": beta,
+                }
                 for alpha, beta in group
                 for gamma in (-0.1, 0.0, 0.06)
             ]

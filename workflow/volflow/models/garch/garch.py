@@ -21,10 +21,15 @@ class GarchVariance(Variance):
             return {"omega": (1e-8, 10.0), "alpha": (0.0, 0.9999), "share": (0.0, BELOW_ONE)}
         return {"omega": (1e-8, 10.0), "alpha": (0.0, 10.0), "beta": (0.0, 1.0)}
 
-    def starts(self) -> Starts:
+    def starts(self, typical: Scalar) -> Starts:
         return [
             [
-                {"omega": level * (1 - a - b), "alpha": a, "beta": b, "share": b / (1 - a)}
+                {
+                    "omega": typical * level * (1 - a - b),
+                    "alpha": a,
+                    "beta": b,
+                    "share": b / (1 - a),
+                }
                 for a, b, level in group
             ]
             for group in GRID

@@ -25,10 +25,10 @@ class GjrVariance(Variance):
         shocks = {"omega": (1e-8, 10.0), "alpha": (0.0, most), "fall": (0.0, most)}
         return shocks | {"beta": (0.0, BELOW_ONE if self.stationary else 1.0)}
 
-    def starts(self) -> Starts:
-        def point(shock: float, beta: float, level: float, tilt: float) -> dict[str, float]:
+    def starts(self, typical: Scalar) -> Starts:
+        def point(shock: float, beta: float, level: float, tilt: float) -> Named:
             alpha, fall = shock * (1 - tilt), shock * (1 + tilt)
-            omega = level * (1 - shock - beta)
+            omega = typical * level * (1 - shock - beta)
             if self.stationary:
                 fall, beta = fall / (2 - alpha), beta / (1 - shock)
             return {"omega": omega, "alpha": alpha, "fall": fall, "beta": beta}

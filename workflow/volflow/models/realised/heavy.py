@@ -17,6 +17,7 @@ from volflow.config.models.realised import Heavy, WithMeasure
 from volflow.models.shared.likelihood.densities import DENSITIES
 from volflow.models.shared.likelihood.estimate import estimate, filtered
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Day, Named, Prepared
+from volflow.models.shared.likelihood.stale import without_halts
 from volflow.models.shared.protocol import Columns, Fits, Forecasts
 from volflow.models.shared.samples import Samples
 
@@ -76,6 +77,7 @@ def scales(settings: WithMeasure, samples: Samples) -> dict[str, Floats]:
 
 
 def fit(settings: Heavy, samples: Samples, steps: int) -> Fits:
+    samples, _ = without_halts(samples)
     held = scales(settings, samples)
     returns, measure = (fit_equation(each, settings, samples, held) for each in (RETURNS, MEASURE))
     # One day ahead, the target's own equation is all that the forecast rests on.
@@ -103,7 +105,7 @@ def fit_equation(
         [{"omega": 1 - a - b, "alpha": a, "beta": b / (1 - a) if suffix else b} for a, b in group]
         for group in _GRID
     ]
-    usable = (held["level"] > 0) & (held["level_rm"] > 0)
+    usable = (held["level"] > 0) & (held["level_rm"] > 0) & (samples.lengths >= settings.min_rows)
     prepared = equation.prepared(settings, samples, held)
     found = estimate(equation, _NORMAL, prepared, starts, report, usable)
     loglik = found.loglik - samples.lengths * np.log(level) / 2

@@ -26,6 +26,7 @@ from volflow.models.shared.likelihood.recursion import (
     Named,
     Prepared,
 )
+from volflow.models.shared.likelihood.stale import without_halts
 from volflow.models.shared.protocol import Columns, Fits, Forecasts
 from volflow.models.shared.samples import Samples
 
@@ -79,6 +80,7 @@ def _prepared(settings: RealisedGarch, samples: Samples, held: Columns) -> Prepa
 
 
 def fit(settings: RealisedGarch, samples: Samples, steps: int) -> Fits:
+    samples, _ = without_halts(samples)
     level = samples.mean(samples.values("return") ** 2)
     centre = samples.mean(np.log(samples.values(settings.measure)))
     held = {"level": level, "centre": centre}
@@ -112,7 +114,7 @@ def fit(settings: RealisedGarch, samples: Samples, steps: int) -> Fits:
         "log_sigma2": np.log(spread / 2),
     }
     starts = [[shared | {"omega": (1 - b) * typical, "beta": b, "gamma": g} for b, g in _GRID]]
-    usable = (level > 0) & (spread > 1e-12)
+    usable = (level > 0) & (spread > 1e-12) & (samples.lengths >= settings.min_rows)
     found = estimate(Equations(settings.measure_lags), _NORMAL, prepared, starts, report, usable)
     p = found.parameters
     columns = {

@@ -135,7 +135,7 @@ def forecast(settings: ArmaGarch, fits: Fits, history: Samples, steps: int) -> F
     def prepare(samples: Samples, held: Columns) -> Prepared:
         return _prepared(_columns(settings, used, samples), rows_of(used), samples, held)
 
-    p, state, last = filtered(model, _NORMAL, prepare, history, held, held["point"])
+    p, state, last = filtered(model, _NORMAL, prepare, history, held, held["point"], halts=False)
     path = [model.mean(p, state["e"], last)]
     while len(path) < steps:
         path.append(p["mu"] + p["phi"] * path[-1])

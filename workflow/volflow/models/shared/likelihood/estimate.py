@@ -8,7 +8,8 @@ import numpy as np
 from volflow.arrays import Bools, Floats, Ints
 from volflow.models.shared.likelihood.densities import Density
 from volflow.models.shared.likelihood.errors import sandwich, with_errors
-from volflow.models.shared.likelihood.recursion import Bounds, Named, Prepared, Recursion
+from volflow.models.shared.likelihood.recursion import Named, Prepared, Recursion
+from volflow.models.shared.likelihood.stale import without_halts
 from volflow.models.shared.likelihood.surface import Surface, Totals
 from volflow.models.shared.protocol import Columns, Status
 from volflow.models.shared.samples import Samples
@@ -45,26 +46,30 @@ def estimate(
     starts: Starts,
     report: Callable[[Named], Named],
     usable: Bools,
-    hopeless: float = 20.0,
+    hopeless: float | Floats = 20.0,
     kinked: Collection[str] = (),
+    normal: Bools | bool = False,
 ) -> Estimate:
     """Fit the `usable` samples; the others fail.
 
     `report` turns the recursion's parameters into those to publish, in the data's own units.
     A start that lies `hopeless` below the sample's best start is not climbed. The likelihood may
-    have kinks along the `kinked` coordinates.
+    have kinks along the `kinked` coordinates. In the `normal` samples, the density is held to
+    the shape that is nearest the normal.
     """
     bounds = {**recursion.bounds, **density.bounds}
-    lower, upper = np.array(list(bounds.values())).T
+    lower, upper = np.array(list(bounds.values())).T[:, :, None].repeat(len(usable), axis=2)
+    for index, name in enumerate(density.bounds, len(recursion.bounds)):
+        lower[index, normal] = upper[index, normal] = density.normal[name]
     surface = Surface(recursion, density, prepared)
     groups = [[{**density.start, **start} for start in group] for group in starts]
-    points, sample = _screen(surface, groups, bounds, usable, hopeless)
+    points, sample = _screen(surface, groups, list(bounds), lower, upper, usable, hopeless)
     peaks = maximise(surface, points, sample, len(usable), lower, upper)
     if kinked:
         _finish(surface, peaks, np.isin(list(bounds), list(kinked)), lower, upper)
 
     found = np.isfinite(peaks.value)
-    free = (peaks.point > lower[:, None]) & (peaks.point < upper[:, None])
+    free = (peaks.point > lower) & (peaks.point < upper)
     status = np.select(
         [~found, ~peaks.converged, ~free.all(axis=0)],
         [Status.FAILED, Status.NOT_CONVERGED, Status.BOUNDARY],
@@ -89,16 +94,20 @@ def filtered(
     history: Samples,
     held: Columns,
     point: Floats,
+    halts: bool = True,
 ) -> Filtered:
     """Filter up to each origin, in one pass through the histories that share a fit.
 
     `held` and `point` have a row for each origin. `prepare` must treat each row of a history
-    without regard to later ones.
+    without regard to later ones. With `halts`, they are left out as they were from the fit.
     """
-    longest, owner = history.longest()
+    whole, owner = history.longest()
+    longest, halted = without_halts(whole) if halts else (whole, np.empty(0, int))
+    start = whole.offsets[owner]
+    skipped = np.searchsorted(halted, start + history.lengths) - np.searchsorted(halted, start)
     fit = np.unique(owner, return_index=True)[1]
     prepared = prepare(longest, {name: values[fit] for name, values in held.items()})
-    days = history.lengths - (longest.lengths - prepared.days)[owner]
+    days = history.lengths - skipped - (longest.lengths - prepared.days)[owner]
     state = Surface(recursion, density, prepared).states(point[fit].T, owner, days)
     named = dict(zip([*recursion.bounds, *density.bounds], point.T, strict=True))
     last = prepared.first[owner] + days - 1
@@ -110,28 +119,31 @@ def filtered(
 
 
 def _screen(
-    surface: Surface, starts: Starts, bounds: Bounds, usable: Bools, hopeless: float
+    surface: Surface,
+    starts: Starts,
+    names: list[str],
+    lower: Floats,
+    upper: Floats,
+    usable: Bools,
+    hopeless: float | Floats,
 ) -> tuple[Floats, Ints]:
     """Pick the best point of each group with the cheap pass. Return them and their samples."""
     (sample,) = usable.nonzero()
     chosen, values = [], []
     for group in starts:
-        points = np.array(
-            [
-                [
-                    np.broadcast_to(start[name], usable.shape)[sample].clip(*limits)
-                    for start in group
-                ]
-                for name, limits in bounds.items()
-            ]
-        )
+        points = np.empty((len(names), len(group), len(usable)))
+        for row, name in zip(points, names, strict=True):
+            for index, start in enumerate(group):
+                row[index] = start[name]
+        points = points.clip(lower[:, None], upper[:, None])[:, :, sample]
         # A sample's candidates go side by side, so that its rows are fetched once.
-        flat = points.transpose(0, 2, 1).reshape(len(bounds), -1)
+        flat = points.transpose(0, 2, 1).reshape(len(names), -1)
         value = surface.value(flat, np.repeat(sample, len(group))).reshape(-1, len(group))
         value = np.where(np.isfinite(value), value, -np.inf)
         chosen.append(points[:, value.argmax(axis=1), np.arange(len(sample))])
         values.append(value.max(axis=1))
-    hopeful = (np.array(values) > np.max(values, axis=0) - hopeless).T
+    least = np.max(values, axis=0) - np.broadcast_to(hopeless, usable.shape)[sample]
+    hopeful = (np.array(values) > least).T
     return np.stack(chosen, axis=-1)[:, hopeful], sample[hopeful.nonzero()[0]]
 
 
@@ -139,7 +151,7 @@ def _finish(surface: Surface, peaks: Peaks, kinked: Bools, lower: Floats, upper:
     """Where a kink has halted a climb, stay on it and go on in the other coordinates."""
     (sample,) = peaks.halted.nonzero()
     if len(sample):
-        box = (np.where(kinked[:, None], peaks.point, each[:, None]) for each in (lower, upper))
+        box = (np.where(kinked[:, None], peaks.point, each) for each in (lower, upper))
         better = maximise(surface, peaks.point[:, sample], sample, len(peaks.value), *box)
         for old, new in zip(peaks, better, strict=True):
             old[..., sample] = new[..., sample]
@@ -159,7 +171,9 @@ def _hessian(surface: Surface, point: Floats, totals: Totals, free: Bools, upper
         hessian[sample, along] = (change / step).T
 
     sample, along = free.T.nonzero()
-    step = np.where(point[along, sample] + _HESSIAN_STEP < upper[along], 1, -1) * _HESSIAN_STEP
+    step = (
+        np.where(point[along, sample] + _HESSIAN_STEP < upper[along, sample], 1, -1) * _HESSIAN_STEP
+    )
     difference(sample, along, step)
     kink = abs(hessian[sample, along, along]) > _KINK * totals.outer[along, along, sample]
     if kink.any():

@@ -23,8 +23,12 @@ from volflow.models.shared.likelihood.returns import (
     presample,
     scale_returns,
 )
+from volflow.models.shared.likelihood.stale import many_zeros, without_halts
 from volflow.models.shared.protocol import Fits, Forecasts
 from volflow.models.shared.samples import Samples
+
+_MEAN_SIZE = 0.75  # E|z| under Student's t with 6 degrees of freedom
+_WILD = 10.0  # standard deviations; with such a day, a poor start may lead to the highest peak
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,8 @@ class Variance(ABC):
     def bounds(self) -> Bounds: ...
 
     @abstractmethod
-    def starts(self) -> Starts: ...
+    def starts(self, typical: Scalar) -> Starts:
+        """Candidates for samples whose variance on most days is `typical`."""
 
     @abstractmethod
     def parameters(self, point: Named) -> Named: ...
@@ -113,8 +118,9 @@ class _Composed:
 def fit(equation: Variance, settings: GarchFamily, samples: Samples) -> Fits:
     model = _Composed(equation, settings.mean, len(settings.exog))
     density = DENSITIES[settings.dist]
+    samples, _ = without_halts(samples)
     scaled = scale_returns(samples, settings.mean, settings.init, settings.squeeze)
-    held, usable = dict(scaled.held), scaled.usable
+    held, usable = dict(scaled.held), scaled.usable & (samples.lengths >= settings.min_rows)
     for x, column in zip(model.regressors, settings.exog, strict=True):
         values = samples.values(column)
         centre = samples.mean(values) if equation.in_logs else np.zeros(len(samples))
@@ -131,8 +137,17 @@ def fit(equation: Variance, settings: GarchFamily, samples: Samples) -> Fits:
         return _in_units(model, settings, p, held)
 
     others: Named = {**scaled.mean_start, **dict.fromkeys(model.regressors, 0.0)}
-    starts = [[{**others, **start} for start in group] for group in equation.starts()]
-    found = estimate(model, density, prepared, starts, report, usable, kinked=scaled.mean_start)
+    sizes = np.abs(scaled.values)
+    hopeless = np.where(np.maximum.reduceat(sizes, samples.offsets) > _WILD, 30.0, 10.0)
+    typical: Scalar = 1.0
+    stale: Scalar = False
+    if density.bounds:  # fat tails discount the wild days, which may be most of the variance
+        typical = np.minimum(1.0, (samples.mean(sizes) / _MEAN_SIZE) ** 2)
+        stale = many_zeros(samples)
+    starts = [[{**others, **start} for start in group] for group in equation.starts(typical)]
+    found = estimate(
+        model, density, prepared, starts, report, usable, hopeless, scaled.mean_start, stale
+    )
     loglik = found.loglik - prepared.days * np.log(held["scale"])
     columns = {"loglik": loglik, **found.parameters}
     columns |= equation.diagnostics(found.parameters, density)
@@ -157,8 +172,7 @@ def forecast(
         mean[:, step] = mu + phi * mean[:, step - 1]
         variance[:, step] += phi**2 * variance[:, step - 1]
     scale = held["scale"][:, None]
-    variance = np.where(variance > 0, variance * scale**2, np.nan)
-    return Forecasts(variance, mean=held["centre"][:, None] + scale * mean)
+    return Forecasts(variance * scale**2, mean=held["centre"][:, None] + scale * mean)
 
 
 def _prepared(

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 # (alpha, beta, long-run variance), grouped by where separate peaks lie.
 GRID: Sequence[Sequence[tuple[float, float, float]]] = (
+    # Little or no memory, which makes the least of a wild day.
+    ((0.05, 0.0, 1), (0.2, 0.0, 1), (0.45, 0.2, 1)),
     # Short memory.
-    ((0.05, 0.0, 1), (0.2, 0.1, 1), (0.45, 0.2, 1), (0.05, 0.7, 1), (0.15, 0.6, 1)),
+    ((0.04, 0.8, 1), (0.15, 0.6, 1)),
     # Long memory.
     (
         (0.1, 0.82, 1),
