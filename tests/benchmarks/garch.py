@@ -19,6 +19,8 @@ import numpy as np
 import yaml
 from arch import arch_model
 from arch.data import wti
+from arch.univariate import Normal, StudentsT
+from scipy.signal import lfilter
 
 from tests.benchmarks.harness import ROOT, on_cores, snakemake, timed, verdict
 from tests.simulated import garch_returns, returns_table
@@ -37,11 +39,10 @@ CASES = {  # ours, arch's mean, the least speed ratio
 
 
 def arch_fit(name, window, **more):
-    """The log-likelihood of `garch`, or of `gjr` with t errors, with a constant mean."""
+    """Fit `garch`, `gjr` with t errors or `egarch`, with a constant mean."""
     with warnings.catch_warnings(action="ignore"):
         model = arch_model(100 * window, rescale=False, **ARCH[name] | more)
-        fit = model.fit(disp="off", show_warning=False)
-    return fit.loglikelihood + fit.nobs * np.log(100)
+        return model.fit(disp="off", show_warning=False)
 
 
 def multigarch_fit(name, window, mean="constant"):
@@ -50,11 +51,11 @@ def multigarch_fit(name, window, mean="constant"):
 
     with warnings.catch_warnings(action="ignore"):
         if np.ndim(window) == 1:
-            return GARCH(mean=mean, **ARCH[name]).fit(window).loglik_
+            return GARCH(mean=mean, **ARCH[name]).fit(window)
         # CCC is its way to fit many series in one call. Few at a time keep the correlations cheap.
         model = CCC(mean=mean, n_jobs=1, low_memory=True, **ARCH[name])
         parts = np.array_split(window, -(-len(window) // 32))
-        return [each.loglik_ for part in parts for each in model.fit(part.T).garch_models]
+        return [each for part in parts for each in model.fit(part.T).garch_models]
 
 
 def ours(model):
@@ -64,8 +65,19 @@ def ours(model):
     return cold, np.median([timed(run_backtest, *arguments)[0] for _ in range(3)]), result.fits
 
 
-def accuracy(fits, peer, tolerance):
-    """A climb that did not converge may end on a spike, so it never counts as higher."""
+def plain_loglik(window, fit):
+    """A multigarch fit under our first variance, which differs a little from its own."""
+    gamma, squares = fit.gamma.sum(), window**2
+    first = (fit.alpha[0] + gamma / 2 + fit.beta[0]) * squares.mean()
+    news = np.append(first, ((fit.alpha[0] + gamma * (window < 0)) * squares)[:-1])
+    variances = lfilter([1], [1, -fit.beta[0]], fit.omega + news)
+    if fit.nu is None:
+        return Normal().loglikelihood([], window, variances)
+    return StudentsT().loglikelihood([fit.nu], window, variances)
+
+
+def accuracy(fits, peer, tolerance=0.01):
+    """Return the percentage that are lower. Only a fit that converged can count as higher."""
     gap = fits["loglik"].fill_null(-np.inf).to_numpy() - peer
     higher = (gap > tolerance) & fits["status"].is_in(["ok", "boundary"]).to_numpy()
     print(f"  converged, and higher by more than {tolerance}: {higher.mean():.1%}")
@@ -83,7 +95,12 @@ def beside_arch(name, every):
     )
     print(f"  cold ratio {loop / cold:.0f}")
     print(f"  statuses: {dict(fits['status'].value_counts(sort=True).rows())}")
-    lower = accuracy(fits[::every], peer, 0.01)
+    # We keep EGARCH's alpha from going negative, so there the two fit different models.
+    alike = np.array([fit.params["alpha[1]"] >= 0 or name != "egarch" for fit in peer])
+    if not alike.all():
+        print(f"  arch's alpha is negative in {1 - alike.mean():.1%}; of the other windows:")
+    logliks = np.array([fit.loglikelihood + fit.nobs * np.log(100) for fit in peer])
+    lower = accuracy(fits[::every].filter(alike), logliks[alike])
     return loop, [
         verdict("warm ratio", loop / warm, at_least=least),
         verdict("% of fits lower by more than 0.01", lower, at_most=0.5),
@@ -91,16 +108,26 @@ def beside_arch(name, every):
 
 
 def beside_multigarch(name):
-    """It fits no mean, so neither side does. Its first day's variance differs a little."""
+    """It fits no mean, so neither side does."""
     _, warm, fits = ours(CASES[name][0] | {"mean": "zero"})
     multigarch_fit(name, SAMPLES[:2], "zero")
     loop, peer = timed(multigarch_fit, name, SAMPLES, "zero")
     print(f"{name} with no mean, {WINDOWS} fits, warm: multigarch {loop:.2f} s; ours {warm:.2f} s")
-    lower = accuracy(fits, peer, 0.1)
+    lower = accuracy(fits, np.array(list(map(plain_loglik, SAMPLES, peer))))
     return [
         verdict("warm ratio", loop / warm, at_least=10),
-        verdict("% of fits lower by more than 0.1", lower, at_most=0.5),
+        verdict("% of fits lower by more than 0.01", lower, at_most=0.5),
     ]
+
+
+def one_fit(name):
+    window = RETURNS[:1000]
+    arguments = returns_table(window), CASES[name][0] | {"mean": "constant"}, {"kind": "full"}
+    own, peer = (
+        min(timed(*call)[0] for _ in range(7))
+        for call in ((run_backtest, *arguments), (arch_fit, name, window))
+    )
+    print(f"{name}, one warm fit of 1,000 days: arch {1e3 * peer:.0f} ms; ours {1e3 * own:.0f} ms")
 
 
 def study(loop):
@@ -143,6 +170,7 @@ def main():
         with on_cores(1):
             loop, verdicts = beside_arch(name, given.every)
             verdicts += beside_multigarch(name) if name != "egarch" else []
+            one_fit(name)
         met += verdicts + (study(loop) + memory() if name == "garch" else [])
     return 0 if all(met) else 1
 
