@@ -20,6 +20,7 @@ RELEASES = pytest.mark.parametrize(
     "release", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: path.name
 )
 # Results of the first release that were wrong: these tests rejected a true null too often.
+# docs/upgrading.md names each exempted column.
 CORRECTED = {"mcs.csv": ("p_value", "included"), "risk.csv": ("dq_p",)}
 
 
@@ -65,3 +66,14 @@ def test_no_result_column_is_withdrawn(release):
     for name, table in tables.items():
         stored = pl.read_parquet(release / f"results/{name}.parquet")
         assert stored.schema.items() <= table.schema.items(), name
+
+
+@RELEASES
+def test_clean_data_gives_the_stored_forecasts(release):
+    config = read_yaml(release / "config.yaml")
+    daily = volflow.daily_table(daily=release / "simulated.csv")
+    for name, model in config["models"].items():
+        model = model | {"insanity_filter": True}  # the first release's default
+        made = volflow.run_backtest(daily, model, config["windows"]["w"]).forecasts
+        stored = pl.read_parquet(release / f"results/forecasts/a/{name}/w.parquet")
+        assert_frame_equal(made[stored.columns], stored, rel_tol=1e-4, abs_tol=0)
