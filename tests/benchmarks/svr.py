@@ -1,8 +1,11 @@
 """The ARMA pool beside statsmodels, and Krill Herd beside libsvm: `python -m tests.benchmarks.svr`.
 
-WTI returns, 374 training and 128 validation rows, one core. statsmodels maximises the exact
-likelihood, which is more work than conditional least squares, and is timed on every 37th order.
-The libsvm side is the same Krill Herd, calling scikit-learn's NuSVR for each krill.
+WTI returns, 374 training and 128 validation rows. statsmodels maximises the exact likelihood, which
+is more work than conditional least squares, and is timed on every 75th order, on one core.
+
+The libsvm side is the same Krill Herd on the same threads, calling scikit-learn's NuSVR for each
+krill, with a precomputed kernel, which is its faster form. Both solvers stop at the same tolerance
+or after the same number of pair updates. libsvm cannot start from a krill's last solution.
 """
 
 import os
@@ -13,19 +16,18 @@ import sys
 import warnings
 from itertools import permutations
 
-import jax
 import numpy as np
 from arch.data import wti
 from scipy.spatial.distance import cdist
+from sklearn import config_context
 from sklearn.svm import NuSVR
 from statsmodels.tsa.arima.model import ARIMA
 
 from tests.benchmarks.harness import on_cores, timed, verdict
 from volflow.optimise.arma import fit_all
-from volflow.optimise.krill import KrillHerd
-from volflow.optimise.population import minimise
+from volflow.optimise.krill import roam
 from volflow.optimise.svr import Problem
-from volflow.optimise.svr_tuning import hyperparameters, krill_search
+from volflow.optimise.svr_tuning import ROUNDS_PER_ROW, TOLERANCE, hyperparameters, krill_search
 
 TRAINING, ROWS, HERD, ITERATIONS = 374, 502, 75, 50
 RETURNS = np.diff(np.log(wti.load().dropna().iloc[:, 0]["2012":].to_numpy()))[: ROWS + 25]
@@ -37,63 +39,54 @@ def pool():
     y = Y[:TRAINING]
     (cold, fits), (warm, _) = (timed(lambda: list(fit_all(y, ORDERS))) for _ in range(2))
     with warnings.catch_warnings(action="ignore"):
-        peers = [timed(ARIMA(y, order=(p, 0, q)).fit) for p, q in ORDERS[::37]]
+        peers = [timed(ARIMA(y, order=(p, 0, q)).fit) for p, q in ORDERS[::75]]
     slow = np.mean([seconds for seconds, _ in peers]) * len(ORDERS)
     ratios = [
         fit.residuals(y)[20:].var() / peer.resid[20:].var()
-        for fit, (_, peer) in zip(fits[::37], peers, strict=True)
+        for fit, (_, peer) in zip(fits[::75], peers, strict=True)
     ]
     print(f"{len(ORDERS)} ARMA fits: cold {cold:.1f} s, warm {warm:.1f} s")
     print(f"  statsmodels {slow:.0f} s, extrapolated from {len(peers)} fits")
     spread = f"{min(ratios):.3f} to {max(ratios):.3f}"
     print(f"  our residual variance over theirs: {np.mean(ratios):.3f} ({spread})")
-    return [verdict("ratio", slow / cold, at_least=100)]
+    return [verdict("times statsmodels' speed, cold", slow / cold, at_least=100)]
 
 
-def herd():
+def herd(cores):
     x = np.column_stack(
         [np.convolve(Y, np.ones(span))[24 : 24 + ROWS] / span**0.5 for span in range(2, 22, 2)]
     )
     y = Y[25:]
 
-    def libsvm(point):
-        c, nu, gamma = hyperparameters(np.asarray(point))
-        fit = NuSVR(C=c, nu=nu, gamma=gamma).fit(x[:TRAINING], y[:TRAINING])
-        return np.sqrt(np.mean((fit.predict(x[TRAINING:]) - y[TRAINING:]) ** 2))
+    distances = cdist(x, x[:TRAINING], "sqeuclidean")
+    updates = 2 * ROUNDS_PER_ROW * TRAINING  # each of our rounds updates two pairs
 
-    def herd_errors(points, _):
-        shape = jax.ShapeDtypeStruct(points.shape[:1], points.dtype)
-        # Iterating over a JAX array inside a callback can deadlock, hence the NumPy copy.
-        errors = jax.pure_callback(
-            lambda herd: np.array(list(map(libsvm, np.asarray(herd)))), shape, points
-        )
-        return errors, None
-
-    def peer():
-        placing, moving = jax.random.split(jax.random.key(0))
-        return np.asarray(
-            minimise(
-                KrillHerd(), herd_errors, moving, jax.random.uniform(placing, (HERD, 3)), ITERATIONS
-            ).best
-        )
+    def libsvm(point, _=None, limit=updates):
+        c, nu, gamma = hyperparameters(point)
+        kernel = np.exp(-gamma * distances)
+        model = NuSVR(kernel="precomputed", C=c, nu=nu, tol=TOLERANCE, max_iter=limit)
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            fitted = model.fit(kernel[:TRAINING], y[:TRAINING]).predict(kernel[TRAINING:])
+        return np.sqrt(np.mean((fitted - y[TRAINING:]) ** 2)), None
 
     def ours():
-        problem = Problem(cdist(x, x[:TRAINING], "sqeuclidean"), y, TRAINING, ROWS)
-        return np.asarray(krill_search(problem, 0, HERD, ITERATIONS)[0])
+        return krill_search(Problem(distances, y, TRAINING, ROWS), 0, HERD, ITERATIONS).best
 
-    (cold, _), (warm, best), (slow, peer_best) = timed(ours), timed(ours), timed(peer)
-    print(f"{HERD} krill, {ITERATIONS} iterations: cold {cold:.1f} s, warm {warm:.1f} s")
-    print(f"  over libsvm: {slow:.1f} s")
+    os.environ["PJRT_NPROC"] = str(cores)
+    with on_cores(cores), warnings.catch_warnings(action="ignore"):
+        (first, _), (warm, best) = timed(ours), timed(ours)  # which compiles the herd for both
+        slow, peer = timed(roam, libsvm, None, 0, (HERD, 3), ITERATIONS)
+    cold = f"cold {first:.1f} s, " if cores == 1 else ""
+    print(f"{HERD} krill, {ITERATIONS} iterations, {cores} core(s): {cold}warm {warm:.1f} s")
+    print(f"  over libsvm, warm: {slow:.1f} s")
+    own, theirs = (libsvm(point, limit=-1)[0] for point in (best, peer.best))
     return [
-        verdict("warm ratio", slow / warm, at_least=1.5),
-        verdict(
-            "our winner's RMSE over theirs, both by libsvm",
-            libsvm(best) / libsvm(peer_best),
-            at_most=1.002,
-        ),
+        verdict("times libsvm's speed, warm", slow / warm, at_least=5),
+        verdict("our winner's RMSE over theirs, both by libsvm", own / theirs, at_most=1.002),
     ]
 
 
 if __name__ == "__main__":
+    met = herd(1) + herd(2)
     with on_cores(1):
-        sys.exit(0 if all(herd() + pool()) else 1)
+        sys.exit(0 if all(met + pool()) else 1)

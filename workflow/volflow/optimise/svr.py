@@ -22,7 +22,9 @@ _Round = tuple[Array, Array, Array, Array, Array]
 class Problem(NamedTuple):
     """Rows 0 to `fitted` - 1 are fitted, and the rows from there to `scored` - 1 are scored."""
 
-    distances: Any  # squared, (rows, width): from every row to each that could be fitted
+    distances: Any
+    """Squared, (rows, width): from every row to each that could be fitted. The kernel matrix has
+    their precision."""
     target: Any  # (rows,)
     fitted: Any
     scored: Any
@@ -52,21 +54,24 @@ def solve(
     problem: Problem, c: Array, nu: Array, gamma: Array, start: Start, tolerance: float, rounds: int
 ) -> Solution:
     """Each round improves one pair of a and one of a*, until no pair is off by `tolerance`."""
-    kernel = jnp.exp(-gamma * problem.distances)
+    precision = problem.distances.dtype
+    kernel = jnp.exp(-gamma.astype(precision) * problem.distances)
     width = kernel.shape[1]
     room = (jnp.arange(width) < problem.fitted).astype(float)
+    order = jnp.argsort(-start.residuals)
     up, down = (
-        c * _refill(shares, sign * start.residuals, room, nu * problem.fitted / 2)
-        for sign, shares in zip((1, -1), start.shares, strict=True)
+        c * _refill(shares, own, room, nu * problem.fitted / 2)
+        for own, shares in zip((order, order[::-1]), start.shares, strict=True)
     )
-    residuals = (problem.target - kernel @ (up - down))[:width]
+    residuals = (problem.target - kernel @ (up - down).astype(precision))[:width]
     smo = as_one_function(partial(_smo, tolerance, rounds))
     up, down, residuals, violation = smo(kernel, c * room, up, down, residuals)
     edges = _edge(up, c * room, residuals), _edge(down, c * room, -residuals)
     intercept = (edges[0] - edges[1]) / 2
     row = jnp.arange(len(problem.target))
     scored = (row >= problem.fitted) & (row < problem.scored)
-    errors = jnp.where(scored, problem.target - kernel @ (up - down) - intercept, 0.0)
+    fitted = kernel @ (up - down).astype(precision) + intercept
+    errors = jnp.where(scored, problem.target - fitted, 0.0)
     rmse = jnp.sqrt(errors @ errors / scored.sum())
     return Solution(
         up - down,
@@ -77,12 +82,11 @@ def solve(
     )
 
 
-def _refill(shares: Array, pull: Array, room: Array, total: Array) -> Array:
-    """Meet a new total by topping up the rows that pull hardest, or draining the weakest.
+def _refill(shares: Array, order: Array, room: Array, total: Array) -> Array:
+    """Meet a new total by topping up the first rows of `order`, or draining the last.
 
     That leaves most shares on their bounds, where scaling them all would free every one.
     """
-    order = jnp.argsort(-pull)
     own, spare = shares[order], (room - shares)[order]
     drained = jnp.clip(total - (own.cumsum() - own), 0, own)
     added = jnp.clip(total - own.sum() - (spare.cumsum() - spare), 0, spare)
@@ -103,13 +107,14 @@ def _smo(
     def improve(values: Array, pull: Array) -> tuple[Array, Array, Array]:
         """Move weight to the row that pulls hardest, from the one that gains most by giving it."""
         wanting = jnp.where(values < top, pull, -jnp.inf)
-        i = wanting.argmax()
+        i = _argmax(wanting)
         gap = jnp.where(values > 0, jnp.maximum(wanting[i] - pull, 0.0), 0.0)
-        curvature = jnp.maximum(2 - 2 * kernel[i], 1e-12)
-        j = (gap * gap / curvature).argmax()
+        row = kernel[i].astype(float)
+        curvature = jnp.maximum(2 - 2 * row, 1e-12)
+        j = _argmax(gap * gap / curvature)
         step = jnp.minimum(gap[j] / curvature[j], jnp.minimum(top[i] - values[i], values[j]))
         moved = jnp.minimum(values + step * ((index == i).astype(float) - (index == j)), top)
-        return moved, pull - step * (kernel[i] - kernel[j]), gap.max()
+        return moved, pull - step * (row - kernel[j]), gap[_argmax(gap)]
 
     def one_round(carry: _Round) -> _Round:
         up, down, residuals, _, done = carry
@@ -123,6 +128,14 @@ def _smo(
         (up, down, residuals, jnp.array(jnp.inf), jnp.array(0)),
     )
     return up, down, residuals, violation
+
+
+def _argmax(values: Array) -> Array:
+    """To within the last bits, which hold the index: XLA vectorises only the maximum of integers."""
+    mask = 2 ** len(values).bit_length() - 1
+    bits = lax.bitcast_convert_type(values, jnp.int64)
+    ordered = jnp.where(bits < 0, bits ^ (2**63 - 1), bits)
+    return (ordered & ~mask | jnp.arange(len(values))).max() & mask
 
 
 def _edge(values: Array, top: Array, pull: Array) -> Array:

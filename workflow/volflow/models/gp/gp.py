@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from volflow import threads
 from volflow.arrays import Floats
 from volflow.config.features import parse
 from volflow.config.models.gp import Gp
@@ -107,7 +108,8 @@ def _fit_one(settings: Gp, used: list[str], sample: Samples) -> dict[str, Any]:
     if len(y) < _MIN_PAIRS or np.ptp(y) == 0:
         return {}
     seed = int(sample.seeds[0])
-    results = [evolve(x, y, _search(settings), [seed, run]) for run in range(settings.runs)]
+    search = _search(settings)
+    results = threads.mapped(lambda run: evolve(x, y, search, [seed, run]), range(settings.runs))
     results.sort(key=lambda result: np.float32(result.score))
     if not np.isfinite(results[0].score):
         return {}

@@ -98,9 +98,8 @@ def _tune(
     """Return the winning point, its RMSE, and what else there is to tell of the search."""
     if settings.tuner == "krill":
         problem = _problem(table, training, len(table))
-        point, history = map(
-            np.asarray,
-            svr_tuning.krill_search(problem, seed, settings.population, settings.iterations),
+        point, history = svr_tuning.krill_search(
+            problem, seed, settings.population, settings.iterations
         )
         return point, history[-1], {"convergence": history}
     # Cross-validation cuts the sample into six blocks, and scores each on a fit to those before.
@@ -111,7 +110,7 @@ def _tune(
     )
     folds = [_problem(table, int(a), int(b), int(cuts[-2])) for a, b in pairwise(cuts)]
     errors = np.sqrt(
-        np.mean([np.asarray(svr_tuning.grid_errors(fold)) ** 2 for fold in folds], axis=0)
+        np.mean([svr_tuning.grid_errors(fold) ** 2 for fold in folds], axis=0)
     )
     return svr_tuning.GRID[errors.argmin()], errors.min(), {}
 

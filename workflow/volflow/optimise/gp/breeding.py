@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from volflow import threads
 from volflow.arrays import Bools, Floats, Ints
 from volflow.optimise.gp.functions import ARITY, CONSTANT, FUNCTIONS, NAMES
 from volflow.optimise.gp.graph import NOTHING, Graph
@@ -15,6 +16,7 @@ _EARLY_LEAVES = 0.3  # the chance that a grown branch ends at each level
 _INNER_POINTS = 0.9  # the share of crossover points that are functions
 _FIRST_DEPTHS = (2, 6)
 _MUTANT_DEPTH = 3
+_BROOD = 25_000  # the most children that are bred in one go, which is what a thread takes
 
 Path = list[tuple[Ints, Ints, Bools]]
 """For each level from the roots down: the trees that go deeper, their node, and if rightwards."""
@@ -53,6 +55,17 @@ class Breeder:
         graph, rules = self._graph, self._rules
         ranked = trees[ranking(fitness, graph.length[trees])]
         count = len(trees) - rules.elites
+        broods = max(1, -(-count // _BROOD))
+        # Each has its own stream of numbers, so the order in which they are bred does not matter.
+        streams = self._random.spawn(broods) if broods > 1 else [self._random]
+
+        def brood(index: int) -> Ints:
+            return Breeder(graph, rules, streams[index])._brood(ranked, (count + index) // broods)
+
+        return np.concatenate([ranked[: rules.elites], *threads.mapped(brood, range(broods))])
+
+    def _brood(self, ranked: Ints, count: int) -> Ints:
+        graph, rules = self._graph, self._rules
         shares = np.array([rules.crossover, rules.mutation / 2, rules.mutation / 2])
         crossed, regrown, changed = np.rint(np.cumsum(shares) * count).astype(int).clip(0, count)
         parents = self._winners(ranked, count)
@@ -69,7 +82,7 @@ class Breeder:
         room = rules.max_length - graph.length[mothers] + graph.length[points]
         fitting = self._pruned(np.concatenate(grafts), rules.max_depth - levels, room.astype(int))
         children = self._grafted(fitting, path)
-        return np.concatenate([ranked[: rules.elites], children, parents[changed:]])
+        return np.concatenate([children, parents[changed:]])
 
     def _winners(self, ranked: Ints, count: int) -> Ints:
         """The best of k uniform ranks has the distribution of 1 - U^(1/k), so one draw does."""
@@ -99,12 +112,12 @@ class Breeder:
 
     def _points(self, trees: Ints, inner_share: Floats) -> tuple[Ints, Ints, Path]:
         """Pick one of each tree's functions, or one of its leaves, uniformly."""
-        graph = self._graph
-        inner = graph.inner[: graph.count]
-        counts = np.concatenate([graph.length[: graph.count] - inner, inner])
+        graph, nodes = self._graph, int(trees.max(initial=0)) + 1  # operands come first
+        inner = graph.inner[:nodes]
+        counts = np.concatenate([graph.length[:nodes] - inner, inner])
         at_inner = (self._random.random(len(trees)) < inner_share) & (inner[trees] > 0)
         # `position` counts nodes of the wanted sort, in the order node, left, right.
-        table = at_inner * graph.count
+        table = at_inner * nodes
         position = (self._random.random(len(trees)) * counts[table + trees]).astype(np.int32)
         points, levels = trees.copy(), np.zeros(len(trees), np.int64)
         who, node = np.arange(len(trees)), trees

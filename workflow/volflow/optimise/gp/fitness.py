@@ -65,7 +65,7 @@ class Fitness:
             halves = (graph.collected(half) for half in np.array_split(trees, 2))
             return np.concatenate([self._losses(*half) for half in halves])
         run, y = kernel.Kernel(graph, trees, self.features), self.target
-        mean, square, cross, least, most = run.moments(y)
+        mean, square, cross, least, most = run.moments(y, self.objective.non_negative)
         variance, covariance = square - mean**2, cross - mean * y.mean()
         offset, slope = np.zeros(len(trees)), np.ones(len(trees))
         if self.objective.linear_scaling:

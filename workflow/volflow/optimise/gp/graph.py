@@ -1,14 +1,17 @@
 """A population as one graph, in which a subtree that many trees hold is stored once.
 
 A tree is the index of its root. Nodes are never changed: a child copies the path from the point
-of change to its root, and points at its parents' nodes for the rest.
+of change to its root, and points at its parents' nodes for the rest. So several threads can add
+trees at once.
 """
 
+from threading import Lock
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from volflow import threads
 from volflow.arrays import Bools, Ints
 from volflow.optimise.gp.expression import Expression
 from volflow.optimise.gp.functions import ARITY, CONSTANT, FEATURE, NAMES
@@ -25,6 +28,8 @@ _FIELDS = {
     "depth": np.int16,
     "key": np.uint64,
 }
+_ROOM = 4  # arrays are this many times their nodes, so a generation's children seldom move them
+_MANY = 30_000  # nodes that are worth starting threads for
 _ODD = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
 
 
@@ -46,6 +51,7 @@ class Graph:
     def __init__(self, features: int) -> None:
         self.features = features
         self.count = 0
+        self._adding = Lock()
         for name, kind in _FIELDS.items():
             setattr(self, name, np.zeros(0, kind))
         self._append(1, code=FEATURE)
@@ -82,12 +88,16 @@ class Graph:
         kept = kept[np.argsort(rank, kind="stable")]
         place = np.empty(self.count, np.int64)
         place[kept] = np.arange(len(kept))
-        fields = {name: getattr(self, name)[kept] for name in _FIELDS}
-        for side in ("left", "right"):
-            fields[side] = place[twin[fields[side]]]
         copy = Graph(self.features)
-        copy.count = 0
-        copy._append(len(kept), **fields)
+        copy.count = len(kept)
+
+        def fill(name: str) -> None:
+            values = getattr(self, name)[kept]
+            array = np.empty(_ROOM * len(kept), values.dtype)
+            array[: len(kept)] = place[twin[values]] if name in ("left", "right") else values
+            setattr(copy, name, array)
+
+        threads.mapped(fill, _FIELDS, len(kept) >= _MANY)
         return copy, place[roots]
 
     def expression(self, node: int) -> Expression:
@@ -124,15 +134,16 @@ class Graph:
         return seen
 
     def _append(self, count: int, **fields: Any) -> Ints:
-        start, stop = self.count, self.count + count
-        for name, kind in _FIELDS.items():
-            array = getattr(self, name)
-            if stop > len(array):
-                array, old = np.empty(3 * stop, kind), array
-                array[:start] = old[:start]
+        with self._adding:
+            start, stop = self.count, self.count + count
+            for name, kind in _FIELDS.items():
+                array = getattr(self, name)
+                if stop > len(array):
+                    array, old = np.empty(_ROOM * stop, kind), array
+                    array[:start] = old[:start]
+                array[start:stop] = fields.get(name, 0)
                 setattr(self, name, array)
-            array[start:stop] = fields.get(name, 0)
-        self.count = stop
+            self.count = stop
         return np.arange(start, stop)
 
 

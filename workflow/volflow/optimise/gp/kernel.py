@@ -2,10 +2,11 @@
 
 Nodes with one depth and function lie together, so a loop takes them a chunk at a time with a real
 branch on the function. Rows go a block at a time through a buffer of fixed size. So the kernel
-compiles once and its memory is fixed, whatever the population and the data.
+compiles once and its memory is fixed, whatever the population and the data. Threads take a block
+each, and the blocks' sums are added in order.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from math import factorial
 from typing import Any, NamedTuple
@@ -15,11 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from volflow import threads
 from volflow.arrays import Floats, Ints
+from volflow.optimise.fusion import as_one_function
 from volflow.optimise.gp.functions import CONSTANT, NAMES
 from volflow.optimise.gp.graph import Graph
 
-_ROWS = 64
+_ROWS = 96
 _CHUNK = 64
 MAX_NODES = 2**19
 MAX_TREES = 2**16
@@ -78,8 +81,9 @@ def _chunk(name: str, program: _Program, buffer: Array, start: Array) -> Array:
         numbers = lax.dynamic_slice(program.number, (start,), (_CHUNK,))
         return jnp.broadcast_to(numbers[:, None], (_CHUNK, _ROWS))
     a, b = _rows(buffer, program.left, start), _rows(buffer, program.right, start)
-    # Fused with the look-up of its operands, a function is not vectorised as well.
-    result = FAST[name](lax.optimization_barrier(a), lax.optimization_barrier(b))
+    if name not in ("add", "sub", "mul", "div"):
+        a = lax.optimization_barrier(a)  # fused with the look-up, it is not vectorised as well
+    result = FAST[name](a, b)
     return jnp.where(jnp.abs(result) < jnp.inf, result, jnp.nan)
 
 
@@ -95,26 +99,34 @@ def _evaluate(program: _Program, buffer: Array) -> Array:
     return filled
 
 
-def _moments(values: Array, target: Array, *_: Array) -> Array:
-    """Sums are taken about the block's first value, which also cancels the padding."""
+def _moments(extremes: bool, values: Array, target: Array, *_: Array) -> Array:
+    """Sums are taken about the block's first value, as products, which XLA vectorises."""
     about = values - values[:, :1]
-    sums = [about.sum(1), (about * about).sum(1), (about * target[0]).sum(1)]
-    return jnp.stack([values[:, 0], *sums, values.min(1), values.max(1)])
+    sums = [values[:, 0], about @ target[1], (about * about) @ target[1], about @ target[0]]
+    return jnp.stack([*sums, values.min(1), values.max(1)] if extremes else sums)
 
 
 def _qlike(link: str, values: Array, target: Array, offset: Array, slope: Array) -> Array:
     fitted = offset[:, None] + slope[:, None] * values
     log_h = fitted if link == "exp" else jnp.log(fitted) * (2 if link == "square" else 1)
-    return ((target[0] * jnp.exp(-log_h) + log_h) * target[1]).sum(1)[None]
+    return ((target[0] * jnp.exp(-log_h) + log_h) @ target[1])[None]
+
+
+_SUMS = {
+    "moments": (4, partial(_moments, False)),
+    "extremes": (6, partial(_moments, True)),
+    **{link: (1, partial(_qlike, link)) for link in ("none", "square", "exp")},
+}
 
 
 @partial(jax.jit, static_argnums=0, donate_argnums=1)
 def _block(
-    link: str | None, buffer: Array, program: _Program, rows: Array, scaling: Array
+    wanted: str, buffer: Array, program: _Program, rows: Array, scaling: Array
 ) -> tuple[Array, Array]:
     """`rows` stacks the target, 1 for each real row, and the features."""
-    buffer = _evaluate(program, lax.dynamic_update_slice(buffer, rows[1:], (0, 0)))
-    reduce = _moments if link is None else partial(_qlike, link)
+    buffer = lax.dynamic_update_slice(buffer, rows[1:], (0, 0))
+    buffer = as_one_function(_evaluate)(program, buffer)
+    count, reduce = _SUMS[wanted]
 
     def step(index: Array, sums: Array) -> Array:
         start, zero = index * _CHUNK, jnp.int32(0)
@@ -123,14 +135,15 @@ def _block(
         found = reduce(values, rows[:2], offset, slope)
         return lax.dynamic_update_slice(sums, found, (zero, start))
 
-    sums = jnp.zeros((6 if link is None else 1, MAX_TREES), jnp.float32)
+    sums = jnp.zeros((count, MAX_TREES), jnp.float32)
     return buffer, lax.fori_loop(jnp.int32(0), program.tree_chunks, step, sums)
 
 
 def _padded(values: Any, size: int, kind: type) -> Array:
     padded: Any = np.zeros((*values.shape[:-1], size), kind)
     padded[..., : values.shape[-1]] = values
-    return jnp.asarray(padded)
+    placed: Array = jax.device_put(padded)
+    return placed
 
 
 def fits(graph: Graph, trees: Ints) -> bool:
@@ -153,40 +166,61 @@ class Kernel:
             _padded(graph.number[:count], MAX_NODES, np.float32),
             _padded(starts, _MAX_STEPS, np.int32),
             _padded(code[starts] - CONSTANT, _MAX_STEPS, np.int32),
-            jnp.asarray(np.int32(len(starts))),
+            jax.device_put(np.int32(len(starts))),
             _padded(trees, MAX_TREES, np.int32),
-            jnp.asarray(np.int32(-(-len(trees) // _CHUNK))),
+            jax.device_put(np.int32(-(-len(trees) // _CHUNK))),
         )
 
-    def moments(self, target: Floats) -> Floats:
-        """Return the means of f, f^2 and f * target, and the least and most f: (5, trees)."""
+    def moments(self, target: Floats, extremes: bool) -> Floats:
+        """Return the means of f, f^2 and f * target, and the least and most f: (5, trees).
+
+        The last two are 0 unless `extremes` asks for them.
+        """
+
+        def about_zero(part: Floats, sums: Floats) -> Floats:
+            pivot, first, second, cross = sums[:4]
+            cross += pivot * part.sum()
+            second += pivot * (2 * first + len(part) * pivot)
+            first += len(part) * pivot
+            return sums[1:]
+
+        wanted = "extremes" if extremes else "moments"
+        blocks = self._blocks(wanted, target, np.zeros((2, 0)), about_zero)
         totals = np.zeros((5, self._count))
-        totals[3], totals[4] = np.inf, -np.inf
-        for part, sums in self._blocks(None, target, np.zeros((2, 0))):
-            pivot, first, second, cross, least, most = sums
-            totals[0] += first + len(part) * pivot
-            totals[1] += second + pivot * (2 * first + len(part) * pivot)
-            totals[2] += cross + pivot * part.sum()
-            totals[3], totals[4] = np.minimum(totals[3], least), np.maximum(totals[4], most)
-        totals[:3] /= len(target)
+        totals[:3] = sum(block[:3] for block in blocks) / len(target)
+        if extremes:
+            totals[3] = np.min([block[3] for block in blocks], axis=0)
+            totals[4] = np.max([block[4] for block in blocks], axis=0)
         return totals
 
     def qlike(self, target: Floats, link: str, scaling: Floats) -> Floats:
         """The mean of target / h + log h, where h = link(scaling[0] + scaling[1] * f)."""
-        blocks = self._blocks(link, target, scaling)
-        return sum((sums[0] for _, sums in blocks), np.zeros(self._count)) / len(target)
+        blocks = self._blocks(link, target, scaling, lambda _, sums: sums[0])
+        return sum(blocks, np.zeros(self._count)) / len(target)
 
     def _blocks(
-        self, link: str | None, target: Floats, scaling: Floats
-    ) -> Iterator[tuple[Floats, Floats]]:
-        buffer = _buffers.pop() if _buffers else jnp.zeros((MAX_NODES, _ROWS), jnp.float32)
+        self,
+        wanted: str,
+        target: Floats,
+        scaling: Floats,
+        finish: Callable[[Floats, Floats], Floats],
+    ) -> list[Floats]:
+        """`finish` gets each block's part of the target, and its sums."""
         scales = _padded(scaling, MAX_TREES, np.float32)
-        for start in range(0, len(target), _ROWS):
+
+        def block(start: int) -> Floats:
             part = target[start : start + _ROWS]
             real = np.arange(_ROWS) < len(part)
             taken = start + np.arange(_ROWS) * real
             rows = np.zeros((MAX_FEATURES + 2, _ROWS), np.float32)
             rows[: len(self._features) + 2] = [target[taken], real, *self._features[:, taken]]
-            buffer, sums = _block(link, buffer, self._program, rows, scales)
-            yield part, np.asarray(sums)[:, : self._count].astype(np.float64)
-        _buffers.append(buffer)
+            try:
+                buffer = _buffers.pop()
+            except IndexError:
+                buffer = jnp.zeros((MAX_NODES, _ROWS), jnp.float32)
+            buffer, sums = _block(wanted, buffer, self._program, rows, scales)
+            found = np.asarray(sums)[:, : self._count].astype(np.float64)
+            _buffers.append(buffer)
+            return finish(part, found)
+
+        return threads.mapped(block, range(0, len(target), _ROWS))
