@@ -10,7 +10,8 @@ from volflow.pipeline import asset_jobs, ending, outdated, sources, study_jobs, 
 from volflow.pipeline import warming
 from volflow.pipeline.checks import checked_config
 from volflow.pipeline.job import COMMAND, RESULTS as results
-from volflow.pipeline.resources import by_size, by_source, forecast_memory, forecast_minutes
+from volflow.pipeline.resources import by_size, by_source
+from volflow.pipeline.resources import forecast_memory, forecast_minutes, forecast_threads
 
 gc.set_threshold(100_000)  # planning makes many small objects, and frees few
 settings = checked_config(

@@ -35,6 +35,7 @@ rule forecast_asset:
         quick_group
     conda:
         "../envs/volflow.yaml"
+    threads: forecast_threads(settings)
     resources:
         mem_mb=forecast_memory(settings),
         runtime=forecast_minutes(settings),

@@ -16,6 +16,8 @@ Resource = Callable[..., int]
 _BYTES_PER_DAY = 40  # the least that a row of a daily table takes on disk
 _SECONDS_PER_FIT = 0.01
 _TYPICAL_ROWS = 500
+_LONG_SEARCH = 20  # seconds a fit
+_SEARCH_THREADS = 4
 
 
 def by_size(base: float, per_mb: float = 0.0, most: float = math.inf) -> Resource:
@@ -51,6 +53,16 @@ def forecast_memory(config: Config) -> Resource:
         return _retried(3000 if config.models[wildcards.model].search_seconds else 1200, attempt)
 
     return megabytes
+
+
+def forecast_threads(config: Config) -> Resource:
+    """Only for a long search: shards and other jobs fill cores better than threads do."""
+
+    def threads(wildcards: Any) -> int:
+        long = config.models[wildcards.model].search_seconds >= _LONG_SEARCH
+        return _SEARCH_THREADS if long and config.shards == 1 else 1
+
+    return threads
 
 
 def forecast_minutes(config: Config) -> Resource:

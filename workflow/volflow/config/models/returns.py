@@ -104,7 +104,7 @@ class Svr(Regression, Pooled, Featured):
 
     @property
     def search_seconds(self) -> float:
-        return 5 + 0.005 * (self.population * self.iterations if self.tuner == "krill" else 1500)
+        return 5 + 0.003 * (self.population * self.iterations if self.tuner == "krill" else 1500)
 
     @model_validator(mode="after")
     def _check_unused(self) -> Self:
