@@ -59,6 +59,14 @@ def test_leverage_is_known_the_day_before():
     assert before.equals(after)
 
 
+def test_leverage_on_rises_mirrors_the_bands():
+    falls, rises = (har_leverage(market(400), "rv", on)["leverage"] for on in ("falls", "rises"))
+    assert set((falls + rises)[:60]) == {2}
+    assert set((falls + rises)[100:]) == {2.5}
+    with pytest.raises(ValueError, match="without `leverage`"):
+        Trading(leverage_on="rises")
+
+
 @pytest.mark.parametrize("year", [252, 365])
 def test_any_forecast_of_returns_can_be_traded(tmp_path, year):
     daily, results = market(300), Layout(tmp_path)

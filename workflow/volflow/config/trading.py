@@ -1,10 +1,10 @@
 """Trading on a study's forecasts of returns."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from volflow.config.base import Name, Section
+from volflow.config.base import KeyProblem, Name, Section
 
 Rate = Annotated[float, Field(strict=True, ge=0, lt=1)]
 
@@ -18,8 +18,16 @@ class Trading(Section):
     """A charge on the amount traded. Going from long to short trades 2."""
     leverage: str | None = None
     """A daily measure of variance, such as `rv` or `parkinson`, whose log-HAR sizes positions."""
+    leverage_on: Literal["falls", "rises"] = "falls"
+    """Whether positions are largest where volatility is forecast to fall, or to rise."""
     borrowing_rate: Rate = 0.0056
     """A yearly charge on the part of a position above 1."""
+
+    @model_validator(mode="after")
+    def _check_leverage(self) -> Self:
+        if self.leverage_on == "rises" and not self.leverage:
+            raise KeyProblem("leverage_on", "has no effect without `leverage`. Add that.")
+        return self
 
     def expense_of(self, asset: str) -> float:
         ratio = self.expense_ratio

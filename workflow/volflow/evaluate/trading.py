@@ -13,12 +13,16 @@ _HAR_WINDOW = Expanding(length=126, refit_every=21)
 _FEWEST_CHANGES = 60
 
 
-def har_leverage(daily: pl.DataFrame, measure: str) -> pl.DataFrame:
-    """Return `date` and `leverage`, from log-HAR's forecast of the change in volatility."""
+def har_leverage(daily: pl.DataFrame, measure: str, on: str = "falls") -> pl.DataFrame:
+    """Return `date` and `leverage`, from log-HAR's forecast of the change in volatility.
+
+    `on` says which changes get the most leverage: `falls` or `rises`.
+    """
     forecasts = run(daily, Har(target=measure, log=True), _HAR_WINDOW).forecasts
     today = daily.select(origin="date", today=measure)
+    rise = pl.col("forecast").sqrt() - pl.col("today").sqrt()
     changes = forecasts.join(today, on="origin", maintain_order="left").select(
-        "date", change=pl.col("forecast").sqrt() - pl.col("today").sqrt()
+        "date", change=rise if on == "falls" else -rise
     )
     return leverage_bands(changes.drop_nulls())
 

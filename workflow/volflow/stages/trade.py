@@ -44,7 +44,7 @@ def run(
             sizes = None
             if settings.leverage:
                 try:
-                    sizes = har_leverage(each.daily, settings.leverage)
+                    sizes = har_leverage(each.daily, settings.leverage, settings.leverage_on)
                 except VolflowError as error:
                     at = f"studies.{study}.trading.leverage"
                     if each.entry not in (blocks or {}):

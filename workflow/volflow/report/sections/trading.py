@@ -79,7 +79,8 @@ def _terms(settings: Trading, asset: str) -> str:
     )
     if settings.leverage:
         text += (
-            f" Leverage follows a log-HAR of {settings.leverage}, and borrowing costs "
+            f" Leverage follows a log-HAR of {settings.leverage}, and is highest where its "
+            f"forecast {settings.leverage_on} most. Borrowing costs "
             f"{settings.borrowing_rate:.2%} a year."
         )
     return text
