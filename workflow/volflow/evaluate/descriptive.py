@@ -1,6 +1,7 @@
 """Summary statistics of one daily series."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from volflow.arrays import Floats
 
@@ -16,7 +17,17 @@ def summary(values: Floats) -> dict[str, float]:
     jarque_bera = n / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4)
     found |= {"sd": values.std(ddof=1), "skewness": skewness, "kurtosis": kurtosis}
     found |= {"jarque_bera": jarque_bera, "jarque_bera_p": np.exp(-jarque_bera / 2)}
-    return found | ({"adf": dickey_fuller(z, int((n - 1) ** (1 / 3)))} if n >= 30 else {})
+    if n >= 30:
+        found["adf"] = dickey_fuller(z, int((n - 1) ** (1 / 3)))
+        found["adf_p"] = dickey_fuller_p(found["adf"])
+    return found
+
+
+def dickey_fuller_p(statistic: float) -> float:
+    """MacKinnon's (1994) asymptotic approximation, held at the points where its curves turn."""
+    small, large = (0.038269, 1.4412, 2.1659), (-0.010368, -0.12745, 0.93202, 1.7339)
+    held = np.clip(statistic, -18.83, 2.74)
+    return float(ndtr(np.polyval(small if held <= -1.61 else large, held)))
 
 
 def dickey_fuller(values: Floats, lags: int) -> float:

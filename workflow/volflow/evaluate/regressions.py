@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from scipy import special
 
 from volflow.arrays import Floats
@@ -39,6 +40,12 @@ def regress(outcome: Floats, forecasts: list[Floats], horizon: int) -> Regressio
     covariance = inverse @ outer_sum(x * residuals[:, None], lags) @ inverse
     r_squared = float(1 - residuals.var() / outcome.var())
     return Regression(coefficients / size, covariance / np.outer(size, size), r_squared)
+
+
+def adjusted(dates: int, slopes: int) -> pl.Expr:
+    """The column `r_squared`, charged for the coefficients that were fitted."""
+    left = (1 - pl.col("r_squared")) * (dates - 1) / (dates - 1 - slopes)
+    return (1 - left).alias("adjusted_r_squared")
 
 
 def mincer_zarnowitz(outcome: Floats, forecast: Floats, horizon: int) -> TestResult:

@@ -37,6 +37,10 @@ def plots(
         yield Plot(
             f"rv+{asset}", f"Realised variance: {label}", caption, partial(_rv, daily, names, year)
         )
+    if "iv" in present:
+        caption = "The annualised implied volatility, over each day's realised one if there is any."
+        draw = partial(_implied, daily, "rv" in present, year)
+        yield Plot(f"iv+{asset}", f"Implied volatility: {label}", caption, draw, 2.6)
     if (intraday := notes.get("intraday", {})).get("signature"):
         caption = (
             "Left: the mean RV at each sampling step. A rise toward short steps is microstructure "
@@ -91,6 +95,18 @@ def _rv(daily: pl.DataFrame, names: list[str], year: float, figure: Figure) -> N
     left.set(ylabel=style.volatility_label(year), ylim=(0, None))
     right.set(xlabel="Lag, days", ylabel="Autocorrelation")
     left.legend(loc="upper left")
+
+
+def _implied(daily: pl.DataFrame, with_rv: bool, year: float, figure: Figure) -> None:
+    axes, dates = figure.subplots(), daily["date"].to_numpy()
+    if with_rv:
+        realised = style.annualised(daily["rv"].to_numpy(), year)
+        axes.plot(dates, realised, lw=0.7, color=style.GREY, label="rv")
+    known = daily.drop_nulls("iv")
+    look = style.line(0) | {"marker": _marker(len(known))}
+    axes.plot(known["date"].to_numpy(), 100 * known["iv"].to_numpy(), label="iv", **look)
+    axes.set(ylabel=style.volatility_label(year), ylim=(0, None))
+    axes.legend(loc="upper left")
 
 
 def _intraday(

@@ -8,11 +8,13 @@ from volflow.report.data_plots import plots
 from volflow.report.study import MOST_DRAWN, StudyResults
 
 _SUMMARISED = ("return", "rv", "iv")
+_VOLATILITY = "sqrt(rolling_variance)"
 _STATISTICS = {
     **{name: name for name in ("mean", "sd", "min", "max", "skewness", "kurtosis")},
     "jarque_bera": "Jarque-Bera",
     "jarque_bera_p": "JB p-value",
     "adf": "ADF",
+    "adf_p": "ADF p-value",
 }
 
 
@@ -71,10 +73,12 @@ def _dropped(study: StudyResults) -> Table:
 def _summary(study: StudyResults) -> Table:
     names = dict.fromkeys((*_SUMMARISED, str(study.scoring.proxy)))
     if "rolling_variance" in names:
-        names["roll_liquidity"] = None  # what models of that target are driven by
+        names |= dict.fromkeys((_VOLATILITY, "roll_liquidity"))  # the last drives its models
     rows = []
     for asset in study.assets:
         daily = study.daily(asset)
+        if "rolling_variance" in daily.columns:
+            daily = daily.with_columns(pl.col("rolling_variance").sqrt().alias(_VOLATILITY))
         for name in names:
             if name in daily.columns and len(values := daily[name].cast(pl.Float64).drop_nulls()):
                 found = summary(values.to_numpy())
@@ -86,7 +90,7 @@ def _summary(study: StudyResults) -> Table:
         rows, schema | dict.fromkeys(_STATISTICS.values(), pl.Float64), orient="row"
     )
     caption = (
-        "Summary statistics, in decimal units. A normal has kurtosis 3. An augmented Dickey-Fuller "
-        "statistic (constant, cube-root lag rule) below -2.86 rejects a unit root at 5%."
+        "Summary statistics, in decimal units. A normal has kurtosis 3. A small p-value of the "
+        "augmented Dickey-Fuller test (constant, cube-root lag rule) rejects a unit root."
     )
     return Table("summary", caption, frame, folded=len(rows) > 20)

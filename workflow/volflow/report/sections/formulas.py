@@ -1,62 +1,109 @@
-"""What genetic programming evolved: formulas, the features that they use, and convergence."""
+"""What genetic programming evolved, from which features and how fast; and LIQ-GARCH's fits."""
 
+import textwrap
 from functools import partial
 
 import numpy as np
 import polars as pl
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from volflow.config.features import parse
+from volflow.models.shared.features import evaluate
 from volflow.report import style
 from volflow.report.blocks import Block, Heading, Plot, Section, Table
 from volflow.report.study import StudyResults
 
 _LONGEST = 600  # characters of a formula on the page
 _LAST_FITS = 3
+_MOST_PANELS = 21
+_CLASSICAL = {
+    "train_end": "fitted to",
+    "a0": "a0",
+    "a1": "a1",
+    "t_a1": "t of a1",
+    "a2": "a2",
+    "t_a2": "t of a2",
+    "f_value": "F",
+    "r_squared": "R-squared",
+}
 
 
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
+    drawn = set()
     for comparison in study.first_comparisons:
         for model in study.models:
             fits = study.fits(comparison, model)
-            if (
-                "best_formula" not in fits.columns
-                or (fits := fits.drop_nulls("fitness")).is_empty()
-            ):
-                continue
-            slug, place = (
-                f"{comparison.asset}+{comparison.window}+{model}",
-                f"{model} on {comparison.place}",
-            )
-            uses = fits.select(pl.col("^use_.*$").name.map(lambda name: name.removeprefix("use_")))
-            shares = (
-                uses.mean()
-                .unpivot(variable_name="feature")
-                .sort("value", descending=True, maintain_order=True)
-            )
-            caption = (
-                "Left: the share of each fit's formulas that use a feature. Right: the best "
-                "fitness by generation, where the mean scores 1; the band spans all fits."
-            )
-            draw = partial(_draw, fits, uses.select(shares["feature"].to_list()))
-            height = max(2.8, 1.2 + 0.17 * len(shares))
-            frame = shares.select(
-                "feature", (100 * pl.col("value")).alias("formulas that use it, %")
-            )
-            blocks += [
-                Heading(place),
-                _formulas(slug, place, fits),
-                Plot(
-                    f"evolution+{slug}", f"Features and convergence: {place}", caption, draw, height
-                ),
-                Table(
-                    f"feature_use+{slug}",
-                    f"{place}: use of features, over all fits.",
-                    frame,
-                    folded=True,
-                ),
-            ]
+            slug = f"{comparison.asset}+{comparison.window}+{model}"
+            place = f"{model} on {comparison.place}"
+            if "f_value" in fits.columns:
+                blocks.append(_regression(slug, place, fits))
+            if "best_formula" in fits.columns and len(fits := fits.drop_nulls("fitness")):
+                blocks += _evolved(slug, place, fits)
+                if (comparison.asset, model) not in drawn:
+                    drawn.add((comparison.asset, model))
+                    blocks += _features(study, comparison.asset, model, fits)
     return Section("Formulas", blocks)
+
+
+def _regression(slug: str, place: str, fits: pl.DataFrame) -> Table:
+    frame = fits.tail(25).select(*_CLASSICAL).rename(_CLASSICAL)
+    caption = (
+        f"{place}: the last fits, with classical t and F values. These assume errors of constant "
+        "variance, and are far too large for volatility. White's are under Parameters."
+    )
+    return Table(f"classical+{slug}", caption, frame, folded=len(frame) > 3)
+
+
+def _uses(fits: pl.DataFrame) -> pl.DataFrame:
+    return fits.select(pl.col("^use_.*$").name.map(lambda name: name.removeprefix("use_")))
+
+
+def _evolved(slug: str, place: str, fits: pl.DataFrame) -> list[Block]:
+    uses = _uses(fits)
+    shares = uses.mean().unpivot(variable_name="feature")
+    shares = shares.sort("value", descending=True, maintain_order=True)
+    caption = (
+        "Left: the share of each fit's formulas that use a feature. Right: the best "
+        "fitness by generation, where the mean scores 1; the band spans all fits."
+    )
+    draw = partial(_draw, fits, uses.select(shares["feature"].to_list()))
+    height = max(2.8, 1.2 + 0.17 * len(shares))
+    frame = shares.select("feature", (100 * pl.col("value")).alias("formulas that use it, %"))
+    return [
+        Heading(place),
+        _formulas(slug, place, fits),
+        Plot(f"evolution+{slug}", f"Features and convergence: {place}", caption, draw, height),
+        Table(
+            f"feature_use+{slug}", f"{place}: use of features, over all fits.", frame, folded=True
+        ),
+    ]
+
+
+def _features(study: StudyResults, asset: str, model: str, fits: pl.DataFrame) -> list[Block]:
+    daily = study.daily(asset)
+    texts = [text for text in _uses(fits).columns if {*parse(text).columns} <= {*daily.columns}]
+    texts = [t for t in texts if parse(t).operation != "lag"][:_MOST_PANELS]
+    if not texts:
+        return []
+    title = f"The features of {model}: {study.asset_label(asset)}"
+    caption = "What the search could choose from, in decimal units. Lags are not drawn."
+    draw, height = partial(_draw_features, daily, texts), 0.8 + 1.15 * -(-len(texts) // 3)
+    return [Plot(f"features+{asset}+{model}", title, caption, draw, height)]
+
+
+def _draw_features(daily: pl.DataFrame, texts: list[str], figure: Figure) -> None:
+    grid = figure.subplots(-(-len(texts) // 3), min(3, len(texts)), sharex=True, squeeze=False)
+    for axes, text in zip(grid.flat, texts, strict=False):
+        with np.errstate(all="ignore"):
+            values = evaluate(parse(text), lambda n: daily[n].cast(pl.Float64).to_numpy()[None])[0]
+        axes.plot(daily["date"].to_numpy(), values, lw=0.6, **style.line(0))
+        axes.set_title(textwrap.shorten(text, 48))
+    for axes in grid.flat[len(texts) :]:
+        axes.set_axis_off()
+    locator = AutoDateLocator(minticks=2, maxticks=6)
+    grid[0, 0].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
 def _formulas(slug: str, place: str, fits: pl.DataFrame) -> Table:

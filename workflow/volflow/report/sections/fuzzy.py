@@ -1,6 +1,6 @@
 """The rules of fuzzy models, the search that found them, and variances read as return forecasts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
+from volflow.arrays import Floats
 from volflow.report import style
 from volflow.report.blocks import Block, Heading, Plot, Section, Table
 from volflow.report.study import Comparison, StudyResults
 
 _PARAMETERS = ("centre", "width", "omega", "alpha", "beta")
+_MOST_DAYS = 125
 
 
 def build(study: StudyResults) -> Section:
@@ -38,7 +40,8 @@ def build(study: StudyResults) -> Section:
                 f"rules+{slug}", title, caption, partial(_draw, fits), 0.5 + 1.9 * len(fits)
             )
             blocks += [Heading(comparison.place), _rules(comparison, slug, fits), plot]
-            blocks += _as_returns(study, comparison, slug) if len(comparison.aligned.dates) else []
+            if len(comparison.aligned.dates):
+                blocks += _as_returns(study, comparison, slug, fits)
     return Section("Fuzzy rules", blocks)
 
 
@@ -90,7 +93,9 @@ def _draw(fits: Mapping[str, Mapping[str, Any]], figure: Figure) -> None:
             gap[0].set_axis_off()
 
 
-def _as_returns(study: StudyResults, comparison: Comparison, slug: str) -> list[Block]:
+def _as_returns(
+    study: StudyResults, comparison: Comparison, slug: str, fuzzy: Collection[str]
+) -> list[Block]:
     """Score sqrt(h) times a normal draw as a forecast of the return, in expectation."""
     days = study.daily(comparison.asset).filter(
         pl.col("date").is_in(comparison.aligned.dates.implode())
@@ -111,10 +116,34 @@ def _as_returns(study: StudyResults, comparison: Comparison, slug: str) -> list[
         "forecast, right or wrong, and no model can beat zero. Rank models by QLIKE or MSE, "
         "not by this."
     )
-    return [
-        Table(
-            f"predicted_returns+{slug}",
-            caption,
-            pl.DataFrame(rows, ["forecast", "RMSE"], orient="row"),
-        )
-    ]
+    table = Table(
+        f"predicted_returns+{slug}", caption, pl.DataFrame(rows, ["forecast", "RMSE"], orient="row")
+    )
+    shown = {
+        model: days[f"#{index}"].to_numpy()[-_MOST_DAYS:]
+        for index, model in enumerate(models)
+        if model in fuzzy and f"#{index}" in days.columns
+    }
+    caption = (
+        "The last days' returns, with each model's 95% band and one simulated draw of sqrt(h) "
+        "times a standard normal. The draw is random: only its size is a forecast."
+    )
+    draw = partial(_draw_returns, days.tail(_MOST_DAYS), shown, study.seed)
+    title = f"Predicted returns: {comparison.place}"
+    plot = Plot(f"predicted_returns+{slug}", title, caption, draw, 0.9 + 1.4 * len(shown))
+    return [table, plot] if shown else [table]
+
+
+def _draw_returns(
+    days: pl.DataFrame, variances: Mapping[str, Floats], seed: int, figure: Figure
+) -> None:
+    column = figure.subplots(len(variances), sharex=True, sharey=True, squeeze=False)[:, 0]
+    dates, normal = days["date"].to_numpy(), np.random.default_rng(abs(seed)).normal(size=len(days))
+    for axes, (model, variance) in zip(column, variances.items(), strict=True):
+        size = 100 * np.sqrt(np.maximum(variance, 0))
+        band = -1.96 * size, 1.96 * size
+        axes.fill_between(dates, *band, color=style.GREY, alpha=0.4, lw=0, label="95% band")
+        axes.plot(dates, 100 * days["return"].to_numpy(), color=style.INK, label="return")
+        axes.plot(dates, size * normal, label="simulated draw", **style.line(0))
+        axes.set(title=model, ylabel="Return, %")
+    style.legend(figure, column[0])

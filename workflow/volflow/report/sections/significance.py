@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
+from volflow.evaluate.regressions import adjusted
 from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
 from volflow.report.study import Comparison, StudyResults
 from volflow.report.verdict import p_in_words
@@ -125,7 +126,7 @@ def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) 
 
 
 def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) -> list[Table]:
-    fitted = comparison.rows(study.table("regressions"))
+    fitted, n = comparison.rows(study.table("regressions")), len(comparison.aligned.dates)
 
     def outcome(test: str, label: str) -> pl.DataFrame:
         return tests.filter(test=test).select("model", pl.col("p_value").alias(label))
@@ -133,7 +134,7 @@ def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFram
     single = (
         outcome("mz", "unbiased, p-value")
         .join(fitted.filter(test="mz"), on="model", how="left", maintain_order="left")
-        .select("model", "^(se_)?(const|slope)$", "r_squared", "unbiased, p-value")
+        .select("model", "^(se_)?(const|slope)$", "r_squared", adjusted(n, 1), "unbiased, p-value")
     )
     first = (
         f"{comparison.label}: Mincer-Zarnowitz regressions of the outcome on each forecast. Judge "
@@ -148,7 +149,7 @@ def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFram
     adds = tests.filter(test="encompassing").select("model", "against", **{"p-value": "p_value"})
     pairs = (
         fitted.filter(test="encompassing")
-        .select("model", "against", "^(se_)?(const|slope.*)$", "r_squared")
+        .select("model", "against", "^(se_)?(const|slope.*)$", "r_squared", adjusted(n, 2))
         .join(adds, on=["model", "against"], maintain_order="left")
     )
     second = (

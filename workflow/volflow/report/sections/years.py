@@ -37,8 +37,13 @@ def build(study: StudyResults) -> Section:
                 (-100 * pl.col("change")).alias("improvement, %"),
                 pl.col("dm_hac_p_value").alias("DM p-value"),
             )
+            means = frame.group_by("model", maintain_order=True).agg(
+                pl.col("days").sum(), pl.col(name.upper(), "improvement, %").mean()
+            )
+            frame = pl.concat([frame, means.with_columns(year=pl.lit("mean"))], how="diagonal")
             caption = f"{comparison.label}: {name.upper()} by year, against {benchmark}."
             caption += " There is no p-value where a year is too short to tell."
+            caption += " The means weigh each year equally, so they differ from the pooled result."
             blocks.append(Table(f"years_{name}+{comparison.slug}", caption, frame, folded=True))
     return Section("By year", blocks)
 
