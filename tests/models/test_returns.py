@@ -93,6 +93,29 @@ def test_realised_variance_as_the_target():
     assert tuned < 0.9 * rmse(daily, kind="mean", target="rv")
 
 
+def test_each_day_ahead_has_its_own_fit():
+    """Simulated: the target is a wave of 8 days, so a copy of the first day's forecast is wrong."""
+    wave = 2 + np.sin(np.arange(900) * np.pi / 4)
+    daily = market(900, seed=1).with_columns(rv=1e-4 * (wave + 0.05 * RNG.normal(size=900)))
+    model = {"kind": "svr", "target": "rv", "features": ["rv", "lag2(rv)"]}
+    model |= {"population": 15, "iterations": 10}
+    several, one = (
+        run_backtest(daily, model, FIXED | {"horizons": days}).forecasts for days in ([1, 4], [1])
+    )
+    assert several.filter(horizon=1)["forecast"].equals(one["forecast"])
+    fourth = several.filter(horizon=4)["forecast"][:-4]
+    assert np.std(1e4 * fourth.to_numpy() - wave[503:]) < 0.1
+
+
+def test_the_threads_change_nothing(planted, monkeypatch):
+    model = {"kind": "svr", "features": ["return"], "population": 15, "iterations": 3}
+    made = []
+    for count in "13":
+        monkeypatch.setenv("PJRT_NPROC", count)
+        made.append(run_backtest(planted, model, FIXED))
+    assert all(a.equals(b) for a, b in zip(*made, strict=True))
+
+
 def test_a_window_too_long_for_the_kernel_is_refused():
     daily = returns_table(RNG.normal(size=3001)).with_columns(x=pl.col("return"))
     with pytest.raises(VolflowError, match="at most 3,000 rows"):

@@ -1,1 +1,2 @@
 - {rules: 2, shock_lags: 2, variance_lags: 2, optimiser: krill, population: 16, generations: 10, polish: false}
+- {shrink: auto}

@@ -7,3 +7,4 @@
   transform: log
   loss: qlike
   validation: 0.2
+- {preset: forecast, population: 60, generations: 1, runs: 2, terms: 1}

@@ -51,7 +51,9 @@ def test_planted_formulas_are_recovered_to_within_half_the_noise(name, seed):
 def test_the_seed_decides_the_result_and_the_cores_do_not():
     script = """
 import numpy as np
+from volflow.optimise.gp import breeding, graph
 from volflow.optimise.gp.search import Search, evolve
+breeding._BROOD = graph._MANY = 400  # so that a small search uses threads as a large one does
 x = np.random.default_rng(0).normal(size=(4, 100))
 for seed in (1, 2):
     found = evolve(x, x[0] * np.sin(x[1]) + x[2] / 3, Search(1500, 5), seed)
@@ -59,7 +61,7 @@ for seed in (1, 2):
 """
     one, two = (
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PJRT_NPROC": n})
-        for n in ("1", "2")
+        for n in ("1", "3")
     )
     assert one == two
     assert len(set(one.splitlines())) == 2

@@ -1,6 +1,6 @@
 """The notation for features: daily columns, their lags and simple functions of them.
 
-    rv    lag2(rv)    mean5(rv)    rv^2    sqrt(rv)    log(volume)    abs(open - close)
+    rv    lag2(rv)    mean5(rv)    ewm3(rv)    rv^2    sqrt(rv)    log(volume)    abs(open - close)
 
 It has no commas or square brackets, so that it needs no quotes in a YAML list. A column's name
 may hold a hyphen, so a minus sign needs a space on each side.
@@ -15,16 +15,17 @@ from pydantic import AfterValidator, Field
 
 _NAME = r"[A-Za-z0-9_][A-Za-z0-9_.-]*"
 _FUNCTIONS = ("abs", "sqrt", "log", "neg", "pos")
+HALF_LIVES = 5  # that an exponentially weighted mean reaches back
 _LEVELS = (("+", "-"), ("*", "/"))
 
 
 class Feature(NamedTuple):
     operation: str
-    """`column`, `lag`, `mean`, `^`, a function's name or an arithmetic sign."""
+    """`column`, `lag`, `mean`, `ewm`, `^`, a function's name or an arithmetic sign."""
     operands: tuple["Feature", ...] = ()
     column: str = ""
     number: float = 0
-    """The rows of a lag or mean, or the exponent."""
+    """The rows of a lag, a mean or a half-life, or the exponent."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -34,7 +35,8 @@ class Feature(NamedTuple):
     @property
     def rows(self) -> int:
         """The rows that one value needs, its own day's included."""
-        own = {"lag": self.number, "mean": self.number - 1}.get(self.operation, 0)
+        spans = {"lag": self.number + 1, "mean": self.number, "ewm": HALF_LIVES * self.number}
+        own = spans.get(self.operation, 1) - 1
         return int(own) + max((operand.rows for operand in self.operands), default=1)
 
 
@@ -92,10 +94,10 @@ def _atom(tokens: list[str]) -> Feature:
         raise ValueError(f"{word!r} is out of place")
     if tokens[-1:] != ["("]:
         return Feature("column", column=word)
-    if counted := re.fullmatch(r"(lag|mean)([1-9]\d{0,3})", word):
+    if counted := re.fullmatch(r"(lag|mean|ewm)([1-9]\d{0,3})", word):
         return Feature(counted[1], (_atom(tokens),), number=int(counted[2]))
     if word not in _FUNCTIONS:
-        raise ValueError(f"{word!r} is none of lagN, meanN, {', '.join(_FUNCTIONS)}")
+        raise ValueError(f"{word!r} is none of lagN, meanN, ewmN, {', '.join(_FUNCTIONS)}")
     return Feature(word, (_atom(tokens),))
 
 

@@ -131,7 +131,7 @@ def _smo(
 
 
 def _argmax(values: Array) -> Array:
-    """To within the last bits, which hold the index: XLA vectorises only the maximum of integers."""
+    """To within the last bits, which hold the index: XLA vectorises a maximum of integers."""
     mask = 2 ** len(values).bit_length() - 1
     bits = lax.bitcast_convert_type(values, jnp.int64)
     ordered = jnp.where(bits < 0, bits ^ (2**63 - 1), bits)

@@ -27,6 +27,9 @@ class Fuzzy(ModelSettings):
     """Lags of the squared return, or of the realised measure, in each rule."""
     variance_lags: Count = Field(default=1, le=10)
     """Lags of the variance in each rule."""
+    shrink: Literal["none", "auto"] = "none"
+    """`auto` pulls the rules toward the plain model, by a strength chosen in each window. Newton
+    steps then fit them, and the four keys below are not used."""
     optimiser: Literal["ga", "krill"] = "ga"
     """The genetic algorithm, or Krill Herd."""
     population: Count = Field(default=64, ge=4, le=5000)
@@ -38,15 +41,11 @@ class Fuzzy(ModelSettings):
 
     @property
     def search_seconds(self) -> float:
-        return 1e-4 * self.population * self.generations
+        return 0.1 if self.shrink == "auto" else 1e-4 * self.population * self.generations
 
     @property
     def min_rows(self) -> int:
         return 50
-
-    @property
-    def one_step_only(self) -> str | None:
-        return "which rule applies on later days depends on returns not yet known"
 
 
 class FuzzyGarch(Fuzzy):

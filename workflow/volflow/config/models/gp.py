@@ -1,15 +1,38 @@
 """Genetic programming, and a regression that it once found."""
 
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from volflow.config.base import Count, Distinct, KeyProblem
+from volflow.config.features import columns_of
 from volflow.config.models.base import ModelSettings
 from volflow.config.models.featured import Featured
 
 Function = Literal["add", "sub", "mul", "div", "ncdf", "exp", "log", "sqrt", "cbrt", "sin", "cos"]
 MAX_FEATURES = 255
+
+_FORECAST_DEFAULTS = {
+    "functions": ("add", "sub", "mul", "ncdf"),
+    "population": 500,
+    "generations": 8,
+    "runs": 4,
+    "max_depth": 3,
+    "max_length": 9,
+    "size_penalty": 0.0005,
+}
+_FORECAST_FIXED = {
+    "transform": "log",
+    "loss": "qlike",
+    "keep": "mean",
+    "non_negative": False,
+    "linear_scaling": True,
+    "validation": 0.0,
+    "polish": False,
+}
+_LEVEL = "ewm3(sqrt({0}))"
+_OF_TARGET = (f"log({_LEVEL})", f"sqrt({{0}}) / {_LEVEL}", f"log(mean66(sqrt({{0}})) / {_LEVEL})")
+_OF_RETURNS = ("ewm1(neg(return))", f"ewm2(return) / {_LEVEL}", f"abs(ewm12(return)) / {_LEVEL}")
 
 
 class Gp(Featured):
@@ -19,6 +42,11 @@ class Gp(Featured):
     fits_per_batch = 1
     filters_once = True
     kind: Literal["gp"] = "gp"
+    preset: Literal["plain", "forecast"] = "plain"
+    """`forecast` adds a few small trees to a regression, which forecasts better and further ahead.
+    It has [its own defaults](../docs/gp.md#the-forecast-preset) for the keys below."""
+    terms: StrictInt = Field(default=2, ge=0, le=20)
+    """Under `preset: forecast`, the most trees that a run adds."""
     functions: Distinct[Function] = Field(default=get_args(Function), min_length=1)
     """What formulas are built from. `ncdf` is the normal distribution function."""
     population: StrictInt = Field(default=2000, ge=2, le=1_000_000)
@@ -54,16 +82,57 @@ class Gp(Featured):
     """Tune the winner's constants by gradient descent."""
 
     @property
+    def required(self) -> tuple[str, ...]:
+        if self.preset == "plain":
+            return super().required
+        own = (text.format(self.observed) for text in _OF_TARGET)
+        return tuple(dict.fromkeys((*own, *self.features)))
+
+    @property
+    def candidates(self) -> tuple[str, ...]:
+        own = [text.format(self.observed) for text in _OF_RETURNS if self.preset == "forecast"]
+        return tuple(dict.fromkeys((*self.required, *own, *self.optional_features)))
+
+    @property
+    def optional(self) -> tuple[str, ...]:
+        return tuple(name for name in columns_of(self.candidates) if name not in self.inputs)
+
+    @property
+    def positive(self) -> tuple[str, ...]:
+        return super().positive if self.preset == "plain" else ()
+
+    @property
     def search_seconds(self) -> float:
-        return 1e-5 * self.population * (self.generations + 1) * self.runs
+        searches = self.runs * (1 if self.preset == "plain" else max(1, self.terms))
+        return 1e-5 * self.population * (self.generations + 1) * searches
 
     @property
     def min_rows(self) -> int:
-        return self.lags + 20
+        return self.lags + (20 if self.preset == "plain" else 60)
 
     @property
-    def one_step_only(self) -> str:
-        return "later values of its features are not known"
+    def one_step_only(self) -> str | None:
+        if self.preset == "forecast":
+            return None
+        return "later values of its features are not known, unless it has `preset: forecast`"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_preset(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("preset") != "forecast":
+            return given
+        if given.get("target") == "return":
+            raise KeyProblem("target", "`preset: forecast` needs one that cannot be negative.")
+        return _FORECAST_DEFAULTS | _FORECAST_FIXED | given
+
+    @model_validator(mode="after")
+    def _check_preset(self) -> Self:
+        if self.preset == "plain" and self.terms != Gp.model_fields["terms"].default:
+            raise KeyProblem("terms", "has no effect without `preset: forecast`. Remove it.")
+        for key, value in _FORECAST_FIXED.items() if self.preset == "forecast" else ():
+            if getattr(self, key) != value:
+                raise KeyProblem(key, "`preset: forecast` decides it. Remove one of the two.")
+        return self
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:

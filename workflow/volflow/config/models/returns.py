@@ -51,8 +51,8 @@ class Pooled(ModelSettings):
         return ("high", "low", "close") if "pivot" in self.predictors else ()
 
     @property
-    def one_step_only(self) -> str:
-        return "its inputs are predictions for the next day, or features at the origin"
+    def one_step_only(self) -> str | None:
+        return "its inputs are predictions for the next day"
 
     @property
     def search_seconds(self) -> float:
@@ -101,6 +101,10 @@ class Svr(Regression, Pooled, Featured):
     @property
     def lags(self) -> int:
         return LONGEST_SPAN if self.pooled else super().lags
+
+    @property
+    def one_step_only(self) -> str | None:
+        return f"{super().one_step_only}, unless it has `features`" if self.pooled else None
 
     @property
     def search_seconds(self) -> float:

@@ -6,16 +6,20 @@ from typing import Any
 
 import jax
 import numpy as np
+from scipy.special import ndtri
 
+from volflow import threads
 from volflow.arrays import Floats, Ints
 from volflow.config.models.fuzzy import Fuzzy, FuzzyHeavy
 from volflow.config.models.garch import Garch
-from volflow.models.fuzzy.rules import CENTRE_LIMIT, WIDTHS, Limits, Series, Shape, decode
+from volflow.config.models.realised import Heavy
+from volflow.models.fuzzy.genes import by_centre, limits_of, parameter_names, plain_genes, published
+from volflow.models.fuzzy.rules import Series, Shape
 from volflow.models.fuzzy.search import Effort, forecast_tile, search_tile
+from volflow.models.fuzzy.shrinkage import SPREADS, shrink_tile
 from volflow.models.garch import garch
 from volflow.models.realised import heavy
 from volflow.models.shared.likelihood.errors import sandwich, with_errors
-from volflow.models.shared.likelihood.recursion import BELOW_ONE
 from volflow.models.shared.protocol import Columns, Fits, Forecasts, Status
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.search_inputs import padded_length, rounded
@@ -27,7 +31,8 @@ _MOST_RULES = 6  # that the gap statistic tries
 # Samples per compiled call. On a CPU the population alone fills the vector units: wider searches
 # were no faster per sample, and could not stop early one by one.
 _SEARCH_TILE, _FORECAST_TILE = 1, 32
-_PER_RULE = ("centre", "width", "omega")
+_PATHS = 1024  # of returns, for forecasts beyond the next day
+_MEASURE = "measure/"  # starts the names of what HEAVY's equation for the measure holds
 
 
 def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
@@ -49,9 +54,12 @@ def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
         columns |= {"gap": blank(most), "gap_error": blank(most)}
         for i in usable:
             counts[i], columns["gap"][i], columns["gap_error"][i] = gap_statistic(scaled[i], most)
-    names = _parameter_names(_shape(settings, most))
+    names = parameter_names(_shape(settings, most))
     columns |= {prefix + name: blank() for prefix in ("", "se_") for name in names}
-    columns["convergence"] = blank(settings.generations + 1)
+    if settings.shrink == "auto":
+        columns |= {"spread": blank(), "evidence": blank(len(SPREADS))}
+    else:
+        columns["convergence"] = blank(settings.generations + 1)
     held["genes"] = blank(most * _shape(settings, 1).genes)
 
     method = Genetic() if settings.optimiser == "ga" else KrillHerd()
@@ -62,14 +70,16 @@ def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
         for name in ("omega", "alpha", "beta") if searching else ():
             held[name][group] = rounded(held[name][group], 16)
         own = {name: values[group] for name, values in held.items()}
-        limits, series = _limits(own), _series(settings, samples.take(group), own)
+        limits, series = limits_of(own), _series(settings, samples.take(group), own)
         if searching:
             series = jax.tree.map(lambda x: rounded(x, 28) if x.dtype == float else x, series)
         start = np.array([centres(scaled[i], shape.rules) for i in group])
         search = partial(search_tile, shape, effort if searching else Effort(method, 2, 0, False))
-        genes = _plain_genes(shape, limits, own, start)
+        if shrunk := searching and settings.shrink == "auto":
+            search = partial(shrink_tile, shape)
+        genes = plain_genes(shape, limits, own, start)
         found = _in_tiles(search, _SEARCH_TILE, limits, series, genes, samples.seeds[group])
-        order = _by_centre(shape, found.genes)
+        order = by_centre(shape, found.genes)
         point = np.take_along_axis(found.genes, order, axis=1)
         free = (found.genes > 0) & (found.genes < 1)
         status[group] = np.where(free.all(axis=1), Status.OK, Status.BOUNDARY)
@@ -79,28 +89,59 @@ def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
             np.arange(len(group))[:, None, None], order[:, :, None], order[:, None]
         ]
         for name, values in with_errors(
-            partial(_published, shape, own), point.T, covariance
+            partial(published, shape, own), point.T, covariance
         ).items():
             columns[name][group] = values
         units = samples.lengths[group] * np.log(own["level"]) / 2
         columns["loglik"][group] = -found.cost - units
-        columns["convergence"][group, : found.history.shape[1]] = -found.history - units[:, None]
+        if shrunk:
+            columns["spread"][group] = SPREADS[found.history.argmin(axis=1)]
+            columns["evidence"][group] = found.history[:, :1] - found.history
+        elif settings.shrink == "none":
+            climb = -found.history - units[:, None]
+            columns["convergence"][group, : climb.shape[1]] = climb
         held["genes"][group, : point.shape[1]] = point
+    if steps > 1 and isinstance(settings, FuzzyHeavy):
+        measure = heavy.fit(_measure_model(settings), samples, steps)
+        held |= {_MEASURE + name: values for name, values in measure.held.items()}
     return Fits(status, columns, held)
 
 
 def forecast(settings: Fuzzy, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    value = np.empty((len(history), 1))
+    value, measures = np.empty((len(history), steps)), None
+    if steps > 1 and isinstance(settings, FuzzyHeavy):
+        held = {n.removeprefix(_MEASURE): v for n, v in fits.held.items() if _MEASURE in n}
+        ahead = heavy.forecast(
+            _measure_model(settings), Fits(fits.status, {}, held), history, steps
+        )
+        measures = ahead.value[:, :-1] / fits.held["shock_level"][:, None]
     for shape, group in _groups(
         settings, fits.columns["rules"], history.lengths, np.arange(len(history))
     ):
         own = fits.take(group).held
         series = _series(settings, history.take(group), own)
         genes = own["genes"][:, : shape.rules * shape.genes]
-        value[group, 0] = own["level"] * _in_tiles(
-            partial(forecast_tile, shape), _FORECAST_TILE, _limits(own), series, genes
-        )
+        given = limits_of(own), series, genes, None if measures is None else measures[group]
+        following = partial(forecast_tile, shape, _draws(steps - 1))
+        value[group] = own["level"][:, None] * _in_tiles(following, _FORECAST_TILE, *given)
     return Forecasts(value)
+
+
+def _measure_model(settings: FuzzyHeavy) -> Heavy:
+    return Heavy(measure=settings.measure, target=settings.measure)
+
+
+def _draws(days: int) -> Floats:
+    """Sobol's points give each day the normal's quantiles, here with a variance of exactly 1."""
+    if not days:
+        return np.zeros((0, _PATHS))
+    from scipy.stats.qmc import Sobol  # slow to import
+
+    ranks = (Sobol(days, scramble=False).random(_PATHS).T * _PATHS).astype(int)
+    # Unshifted, the first path would have the worst return on every day.
+    shifts = (np.random.default_rng(0).random((days, 1)) * _PATHS).astype(int)
+    draws: Floats = ndtri(((ranks ^ shifts) + 0.5) / _PATHS)
+    return draws / float(draws[0].std())
 
 
 def _plain_fit(settings: Fuzzy, samples: Samples) -> Fits:
@@ -155,53 +196,11 @@ def _series(settings: Fuzzy, samples: Samples, held: Columns) -> Series:
     return Series(returns, shocks, samples.lengths, held["first"])
 
 
-def _limits(held: Columns) -> Limits:
-    omega = held["omega"]
-    return Limits(np.minimum(omega, 1e-3), np.maximum(omega, 2.0), np.maximum(held["alpha"], 2.0))
-
-
-def _plain_genes(shape: Shape, limits: Limits, plain: Columns, centres: Floats) -> Floats:
-    """Rules that are all the plain model, at the clusters' centres: (samples, genes)."""
-    genes = np.zeros((len(centres), shape.rules, shape.genes))
-    genes[:, :, 0] = np.clip((centres / CENTRE_LIMIT + 1) / 2, 0, 1)
-    genes[:, :, 1] = (1 - WIDTHS[0]) / (WIDTHS[1] - WIDTHS[0])
-    omega = (plain["omega"] - limits.least_omega) / (limits.most_omega - limits.least_omega)
-    genes[:, :, 2] = np.sqrt(omega)[:, None]
-    genes[:, :, 3] = (plain["alpha"] / limits.most_alpha)[:, None]
-    genes[:, :, 3 + shape.shock_lags] = (plain["beta"] / BELOW_ONE)[:, None]
-    return genes.reshape(len(centres), -1).clip(0, 1)
-
-
-def _by_centre(shape: Shape, genes: Floats) -> Ints:
-    """The order of the genes that numbers the rules from the lowest centre up."""
-    order = np.argsort(genes[:, :: shape.genes], axis=1, kind="stable")
-    return (order[:, :, None] * shape.genes + np.arange(shape.genes)).reshape(len(genes), -1)
-
-
-def _parameter_names(shape: Shape) -> list[str]:
-    lagged = (("alpha", shape.shock_lags), ("beta", shape.variance_lags))
-    each = [
-        *_PER_RULE,
-        *(f"{name}{lag + 1 if lag else ''}" for name, n in lagged for lag in range(n)),
-    ]
-    return [f"{name}_{rule + 1}" for rule in range(shape.rules) for name in each]
-
-
-def _published(shape: Shape, held: Columns, genes: Floats) -> dict[str, Floats]:
-    level, values = held["level"], []
-    for rule in decode(shape, _limits(held), genes):
-        values += [
-            rule.centre * np.sqrt(level),
-            np.sqrt(level) / rule.sharpness,
-            rule.omega * level,
-        ]
-        values += [*(alpha * level / held["shock_level"] for alpha in rule.alphas), *rule.betas]
-    return dict(zip(_parameter_names(shape), values, strict=True))
-
-
 def _in_tiles(function: Callable[..., Any], size: int, *arguments: Any) -> Any:
     """Call a compiled function on tiles of one size, filling the last with repeats."""
     count = len(jax.tree.leaves(arguments)[0])
     tiles = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
-    results = [function(*jax.tree.map(lambda x, at=at: x[at], arguments)) for at in tiles]
+    results = threads.mapped(
+        lambda at: jax.device_get(function(*jax.tree.map(lambda x: x[at], arguments))), tiles
+    )
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)

@@ -111,14 +111,37 @@ def _first_day(shape: Shape, rules: list[Rule], series: Series) -> _Past:
     return past if shape.given_first else _advance(rules, past, 0 * one, one)
 
 
-def variances(shape: Shape, limits: Limits, series: Series, genes: Array) -> Array:
-    """Return h for every day of the padded sample."""
-    rules = decode(shape, limits, genes)
-
-    def day(past: _Past, today: tuple[Array, Array]) -> tuple[_Past, Array]:
-        return _advance(rules, past, *today), past.variances[0]
+def _pasts(shape: Shape, rules: list[Rule], series: Series) -> _Past:
+    def day(past: _Past, today: tuple[Array, Array]) -> tuple[_Past, _Past]:
+        return _advance(rules, past, *today), past
 
     return lax.scan(day, _first_day(shape, rules, series), (series.returns, series.shocks))[1]
+
+
+def variances(shape: Shape, limits: Limits, series: Series, genes: Array) -> Array:
+    """Return h for every day of the padded sample."""
+    return _pasts(shape, decode(shape, limits, genes), series).variances[0]
+
+
+def expected(
+    shape: Shape, limits: Limits, series: Series, genes: Array, draws: Array, measures: Any
+) -> Array:
+    """The mean of h on the day after the sample and on later ones, over paths of returns.
+
+    `draws` are standardised returns, (later days, paths). `measures` are the expected x on those
+    days, or None where x is the squared return.
+    """
+    rules = decode(shape, limits, genes)
+    now = jax.tree.map(lambda each: each[series.days], _pasts(shape, rules, series))
+
+    def day(past: _Past, today: tuple[Array, Any]) -> tuple[_Past, Array]:
+        draw, measure = today
+        value = jnp.sqrt(past.variances[0]) * draw
+        past = _advance(rules, past, value, value**2 if measure is None else measure + 0 * draw)
+        return past, past.variances[0].mean()
+
+    paths = jax.tree.map(lambda each: jnp.full(draws.shape[1], each), now)
+    return jnp.append(now.variances[0], lax.scan(day, paths, (draws, measures))[1])
 
 
 def minus_loglik(shape: Shape, limits: Limits, series: Series, genes: Array) -> Array:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from volflow.models.fuzzy.rules import Limits, Series, Shape, minus_loglik, variances
+from volflow.models.fuzzy.rules import Limits, Series, Shape, expected, minus_loglik, variances
 from volflow.optimise.fusion import as_one_function
 from volflow.optimise.polish import polish, settle
 from volflow.optimise.population import Method, minimise
@@ -66,7 +66,7 @@ def _search(
         points = jax.vmap(partial(polish, own_cost, steps=effort.generations))(starts)
 
         def derivatives(genes: Array) -> tuple[Array, Array]:
-            scores, information = _scores(shape, limits, series, genes)
+            scores, information = scores_and_information(shape, limits, series, genes)
             return -scores.sum(axis=0), information
 
         finish = partial(
@@ -78,11 +78,13 @@ def _search(
         )
         points, costs = lax.map(finish, points)
         genes, cost = points[costs.argmin()], costs.min()
-    scores, information = _scores(shape, limits, series, genes)
+    scores, information = scores_and_information(shape, limits, series, genes)
     return Found(genes, cost, search.history, information, scores.T @ scores)
 
 
-def _scores(shape: Shape, limits: Limits, series: Series, genes: Array) -> tuple[Array, Array]:
+def scores_and_information(
+    shape: Shape, limits: Limits, series: Series, genes: Array
+) -> tuple[Array, Array]:
     """Each day's slope of the log-likelihood, and the expected information."""
 
     def path(genes: Array) -> tuple[Array, Array]:
@@ -101,8 +103,8 @@ def search_tile(shape: Shape, effort: Effort, *samples: Any) -> Found:
 
 
 @partial(jax.jit, static_argnums=0)
-def forecast_tile(shape: Shape, *samples: Any) -> Array:
-    def following(limits: Limits, series: Series, genes: Array) -> Array:
-        return variances(shape, limits, series, genes)[series.days]
-
-    return jax.vmap(following)(*samples)
+def forecast_tile(
+    shape: Shape, draws: Array, limits: Limits, series: Series, genes: Array, measures: Any
+) -> Array:
+    each = jax.vmap(partial(expected, shape), in_axes=(0, 0, 0, None, 0))
+    return each(limits, series, genes, draws, measures)

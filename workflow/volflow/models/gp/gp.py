@@ -9,17 +9,16 @@ import numpy as np
 
 from volflow import threads
 from volflow.arrays import Floats
-from volflow.config.features import parse
 from volflow.config.models.gp import Gp
+from volflow.models.gp import forecaster
+from volflow.models.gp.common import operand, search_of, uses
 from volflow.models.shared import features
 from volflow.models.shared.protocol import Fits, Forecasts, Status
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import latest
 from volflow.optimise.gp.algebra import readable
-from volflow.optimise.gp.breeding import Rules
-from volflow.optimise.gp.expression import Expression, from_json, to_json
-from volflow.optimise.gp.fitness import Objective
-from volflow.optimise.gp.search import Search, evolve
+from volflow.optimise.gp.expression import from_json, to_json
+from volflow.optimise.gp.search import evolve
 
 _MIN_PAIRS = 10
 _FAR = 2.0  # a forecast is wild beyond this factor outside the range seen so far
@@ -27,6 +26,8 @@ _HELD = ("trees", "variance", "low", "high")
 
 
 def fit(settings: Gp, samples: Samples, steps: int) -> Fits:
+    if settings.preset == "forecast":
+        return forecaster.fit(settings, samples, steps)
     used, missing = features.present(settings, samples)
     blank: dict[str, Any] = {"formula": "", "best_formula": "", "trees": ""}
     numbers = ("fitness", "length", *(f"use_{text}" for text in used), *_HELD[1:])
@@ -42,6 +43,8 @@ def fit(settings: Gp, samples: Samples, steps: int) -> Fits:
 
 def forecast(settings: Gp, fits: Fits, history: Samples, steps: int) -> Forecasts:
     """A run whose forecast is wild is left out. With none left, the safeguard steps in."""
+    if settings.preset == "forecast":
+        return forecaster.forecast(settings, fits, history, steps)
     x = features.at_origin(features.present(settings, history)[0], history).T
     x = np.where(np.isfinite(x), x, np.nan)
     runs = np.empty((len(history), settings.runs if settings.keep == "mean" else 1))
@@ -71,30 +74,6 @@ def forecast(settings: Gp, fits: Fits, history: Samples, steps: int) -> Forecast
     return Forecasts(value[:, None], (~sane).sum(axis=1)[:, None] > 0)
 
 
-def _search(settings: Gp) -> Search:
-    rules = Rules(
-        settings.functions,
-        settings.max_depth,
-        settings.max_length,
-        settings.tournament,
-        settings.crossover,
-        settings.mutation,
-    )
-    objective = Objective(
-        "squared" if settings.loss == "mse" else "qlike",
-        "exp"
-        if settings.transform == "log"
-        else "square"
-        if settings.transform == "sqrt"
-        else "none",
-        settings.linear_scaling,
-        settings.non_negative,
-        settings.size_penalty,
-    )
-    sizes = settings.population, settings.generations
-    return Search(*sizes, rules, objective, settings.validation, settings.polish)
-
-
 def _fit_one(settings: Gp, used: list[str], sample: Samples) -> dict[str, Any]:
     """Empty if the sample cannot be fitted."""
     read = latest(sample, int(sample.lengths[0]))
@@ -108,21 +87,21 @@ def _fit_one(settings: Gp, used: list[str], sample: Samples) -> dict[str, Any]:
     if len(y) < _MIN_PAIRS or np.ptp(y) == 0:
         return {}
     seed = int(sample.seeds[0])
-    search = _search(settings)
+    search = search_of(settings)
     results = threads.mapped(lambda run: evolve(x, y, search, [seed, run]), range(settings.runs))
     results.sort(key=lambda result: np.float32(result.score))
     if not np.isfinite(results[0].score):
         return {}
     trees = [readable(run.tree, x) for run in results[: None if settings.keep == "mean" else 1]]
     variance = _log_variance(settings, y - np.mean([tree.values(x) for tree in trees], axis=0))
-    names = [_operand(text) for text in used]
-    uses = np.mean([_uses(tree, len(used)) for tree in trees], axis=0)
+    names = [operand(text) for text in used]
+    shares = np.mean([uses(tree, len(used)) for tree in trees], axis=0)
     return {
         "formula": _formula(settings, [tree.text(names) for tree in trees], variance),
         "best_formula": _formula(settings, [trees[0].text(names)], variance),
         "fitness": np.mean([run.score for run in results[: len(trees)]]),
         "length": np.mean([tree.length for tree in trees]),
-        **{f"use_{text}": share for text, share in zip(used, uses, strict=True)},
+        **{f"use_{text}": share for text, share in zip(used, shares, strict=True)},
         "convergence": np.median([run.progress for run in results], axis=0),
         "trees": to_json(trees),
         "variance": variance,
@@ -135,17 +114,6 @@ def _log_variance(settings: Gp, residuals: Floats) -> float:
     """What turns a mean logarithm into a mean. QLIKE aims at the mean already."""
     needed = settings.transform == "log" and settings.loss == "mse"
     return 2 * round(float(np.mean(residuals**2)) / 2, 6) if needed else 0.0
-
-
-def _uses(tree: Expression, count: int) -> list[bool]:
-    found = {int(node.number) for node in tree.nodes() if node.name == "feature"}
-    return [index in found for index in range(count)]
-
-
-def _operand(feature: str) -> str:
-    """Bracket a feature unless it is a column or a call."""
-    operation = parse(feature).operation
-    return feature if operation.isalpha() else f"({feature})"
 
 
 def _formula(settings: Gp, runs: list[str], variance: float) -> str:

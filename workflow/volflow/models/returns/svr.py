@@ -1,7 +1,8 @@
 """nu-SVR on the linear pool's best predictors, or on features. Fits come one sample at a time.
 
 Inputs and target are standardised on the training rows. The tuner judges C, nu and gamma on later
-rows than it fits, and the winner is then fitted to the whole sample.
+rows than it fits, and the winner is then fitted to the whole sample. Each further day ahead has a
+fit of its own, with the same C, nu and gamma.
 """
 
 from itertools import pairwise
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from volflow import threads
 from volflow.arrays import Floats
 from volflow.config.models.returns import MOST_KERNEL_ROWS, Svr
 from volflow.errors import VolflowError
@@ -18,6 +20,7 @@ from volflow.models.shared import features
 from volflow.models.shared.protocol import Fits, Forecasts, Status
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.search_inputs import padded_length, rounded
+from volflow.models.shared.tiles import shifted
 from volflow.optimise import svr_tuning
 from volflow.optimise.svr import Problem
 
@@ -60,6 +63,11 @@ def fit(settings: Svr, samples: Samples, steps: int) -> Fits:
     point, error, search = _tune(settings, table, training, int(samples.seeds[0]))
     solution = svr_tuning.final_fit(_problem(table, len(table), len(table)), point)
     beta = np.asarray(solution.beta)[: len(table)]
+    targets = rounded((y - centre[0]) / size[0], 24)
+    later = (shifted(targets[None], -step)[0, sound] for step in range(1, steps))
+    ahead = [(beta, float(solution.intercept), error)]
+    ahead += threads.mapped(lambda own: _later(table, own, training, point), later)
+    betas, intercepts, errors = map(np.array, zip(*ahead, strict=True))
     columns |= dict(zip(("c", "nu", "gamma"), svr_tuning.hyperparameters(point), strict=True))
     columns |= {
         "selected": ", ".join(names),
@@ -69,11 +77,8 @@ def fit(settings: Svr, samples: Samples, steps: int) -> Fits:
     columns |= {"support_vectors": np.count_nonzero(beta)} | {
         k: v * size[0] for k, v in search.items()
     }
-    own = {
-        "vectors": table[beta != 0, 1:],
-        "beta": beta[beta != 0],
-        "intercept": solution.intercept,
-    }
+    own = {"vectors": table[:, 1:], "beta": betas, "intercept": intercepts}
+    own["variance"] = (errors * size[0]) ** 2
     held |= {
         name: np.asarray(value)[None]
         for name, value in (own | {"centre": centre, "size": size}).items()
@@ -83,6 +88,22 @@ def fit(settings: Svr, samples: Samples, steps: int) -> Fits:
     return Fits(
         np.array([status]), {name: np.array([value]) for name, value in columns.items()}, held
     )
+
+
+def _later(table: Floats, y: Floats, training: int, point: Floats) -> tuple[Floats, float, float]:
+    """Fit another target on the rows that have it. Return beta, intercept and validation RMSE."""
+    known, beta = np.isfinite(y), np.zeros(len(y))
+    rows, training = int(known.sum()), int(known[:training].sum())
+    if rows < 30:
+        return beta, np.nan, np.nan
+    # The other rows stay as padding, so that nothing is compiled anew.
+    order = np.argsort(~known, kind="stable")
+    own = np.column_stack([np.nan_to_num(y), table[:, 1:]])[order]
+    whole = _problem(own, len(own), len(own))._replace(scored=rows)
+    trial = svr_tuning.final_fit(whole._replace(fitted=min(training, rows - 10)), point)
+    solution = svr_tuning.final_fit(whole._replace(fitted=rows), point)
+    beta[order] = np.asarray(solution.beta)[: len(y)]
+    return beta, float(solution.intercept), float(trial.rmse)
 
 
 def _problem(table: Floats, fitted: int, scored: int, width: int | None = None) -> Problem:
@@ -109,9 +130,7 @@ def _tune(
         else (training, len(table))
     )
     folds = [_problem(table, int(a), int(b), int(cuts[-2])) for a, b in pairwise(cuts)]
-    errors = np.sqrt(
-        np.mean([svr_tuning.grid_errors(fold) ** 2 for fold in folds], axis=0)
-    )
+    errors = np.sqrt(np.mean([svr_tuning.grid_errors(fold) ** 2 for fold in folds], axis=0))
     return svr_tuning.GRID[errors.argmin()], errors.min(), {}
 
 
@@ -123,9 +142,9 @@ def forecast(settings: Svr, fits: Fits, history: Samples, steps: int) -> Forecas
     held = {name: values[0] for name, values in fits.held.items()}  # all origins share one fit
     centre, size = held["centre"], held["size"]
     distances = cdist((x - centre[1:]) / size[1:], held["vectors"], "sqeuclidean")
-    scaled = (np.exp(-fits.columns["gamma"][0] * distances) * held["beta"]).sum(axis=1) + held[
-        "intercept"
-    ]
-    fitted = np.where(np.isfinite(x).all(axis=1), centre[0] + size[0] * scaled, np.nan)[:, None]
-    variance = fits.columns["validation_rmse"][:, None] ** 2
-    return Forecasts(features.restored(settings.transform, fitted, variance))
+    kernel = np.exp(-fits.columns["gamma"][0] * distances)
+    scaled = (
+        np.transpose([(kernel * beta).sum(axis=1) for beta in held["beta"]]) + held["intercept"]
+    )
+    fitted = np.where(np.isfinite(x).all(axis=1)[:, None], centre[0] + size[0] * scaled, np.nan)
+    return Forecasts(features.restored(settings.transform, fitted, held["variance"]))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from volflow.arrays import Floats
-from volflow.config.features import Feature, parse, rows_of
+from volflow.config.features import HALF_LIVES, Feature, parse, rows_of
 from volflow.config.models.featured import Featured
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Reader, latest, shifted
@@ -59,6 +59,10 @@ def evaluate(feature: Feature, read: Reader) -> Floats:
             return shifted(operands[0], int(feature.number))
         case "mean":
             return trailing_mean(operands[0], int(feature.number))
+        case "ewm":
+            weights = 0.5 ** (np.arange(HALF_LIVES * feature.number) / feature.number)
+            lags = (weight * shifted(operands[0], lag) for lag, weight in enumerate(weights))
+            return sum(lags, np.zeros(1)) / float(weights.sum())
         case "^":
             return np.power(operands[0], feature.number)
     return _OPERATIONS[feature.operation](*operands)

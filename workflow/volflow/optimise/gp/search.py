@@ -1,5 +1,6 @@
 """One seeded run of genetic programming, from raw features to a tree in their own units."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -42,9 +43,7 @@ def evolve(features: Floats, target: Floats, search: Search, seed: int | list[in
     The finalists are the best tree of each population and the best few of the last. They are
     judged again in float64, beside the constant mean, so that there is always a winner.
     """
-    centres, spreads = features.mean(axis=1), features.std(axis=1)
-    spreads = np.where(np.ptp(features, axis=1) > 0, spreads, np.inf)
-    x = (features - centres[:, None]) / spreads[:, None]
+    x, centres, spreads = standardised(features)
     centre, spread = float(target.mean()), float(target.std())
     y = (target - centre) / spread
     split = len(y) - round(search.validation * len(y))
@@ -69,26 +68,42 @@ def evolve(features: Floats, target: Floats, search: Search, seed: int | list[in
         from volflow.optimise.gp.polish import polished  # optax is slow to import
 
         winner = min(winner, polished(winner, fitness), key=score)
-    tree = affine(centre, spread, _raw(winner, centres, spreads))
+    tree = affine(centre, spread, in_own_units(winner, centres, spreads))
     final = score(winner) + search.objective.size_penalty * int(lengths[best])
     return Result(tree, final, progress, mean_lengths)
+
+
+def standardised(features: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return them with their centres and spreads. One that never varies becomes 0."""
+    centres, spreads = features.mean(axis=1), features.std(axis=1)
+    spreads = np.where(np.ptp(features, axis=1) > 0, spreads, np.inf)
+    return (features - centres[:, None]) / spreads[:, None], centres, spreads
+
+
+def populations(
+    fitness: Fitness, search: Search, random: np.random.Generator
+) -> Iterator[tuple[Graph, Ints, Floats]]:
+    """Yield each generation's graph, trees and scores."""
+    graph = Graph(len(fitness.features))
+    trees = Breeder(graph, search.rules, random).ramped(search.population)
+    for generation in range(search.generations + 1):
+        graph, trees = graph.collected(trees)
+        scores = fitness.of_population(graph, trees)
+        yield graph, trees, scores
+        if generation < search.generations:
+            trees = Breeder(graph, search.rules, random).offspring(trees, scores)
 
 
 def _run(
     fitness: Fitness, search: Search, random: np.random.Generator
 ) -> tuple[list[Expression], Floats, Floats]:
-    graph = Graph(len(fitness.features))
-    trees = Breeder(graph, search.rules, random).ramped(search.population)
     finalists: list[Expression] = []
     progress, lengths = [], []
-    for generation in range(search.generations + 1):
-        graph, trees = graph.collected(trees)
-        scores = fitness.of_population(graph, trees)
+    for graph, trees, scores in populations(fitness, search, random):
         progress.append(scores.min())
         lengths.append(graph.length[trees].mean())
-        if generation < search.generations:
+        if len(progress) <= search.generations:
             finalists.append(graph.expression(trees[scores.argmin()]))
-            trees = Breeder(graph, search.rules, random).offspring(trees, scores)
     finalists += [graph.expression(tree) for tree in _best_distinct(graph, trees, scores)]
     return list(dict.fromkeys(finalists)), np.array(progress), np.array(lengths)
 
@@ -99,9 +114,11 @@ def _best_distinct(graph: Graph, trees: Ints, scores: Floats) -> Ints:
     return trees[order[first[:_FINALISTS]]]
 
 
-def _raw(tree: Expression, centres: Floats, spreads: Floats) -> Expression:
+def in_own_units(tree: Expression, centres: Floats, spreads: Floats) -> Expression:
     """Write each feature's standardisation into the tree."""
     if tree.name == "feature":
         index = int(tree.number)
         return affine(-centres[index] / spreads[index], 1 / spreads[index], tree)
-    return tree._replace(operands=tuple(_raw(below, centres, spreads) for below in tree.operands))
+    return tree._replace(
+        operands=tuple(in_own_units(below, centres, spreads) for below in tree.operands)
+    )

@@ -14,7 +14,7 @@ from volflow.report import style
 from volflow.report.blocks import Block, Heading, Plot, Section, Table
 from volflow.report.study import StudyResults
 
-_LONGEST = 600  # characters of a formula on the page
+_LONGEST = 1200  # characters of a formula on the page
 _LAST_FITS = 3
 _MOST_PANELS = 21
 _CLASSICAL = {
@@ -68,17 +68,38 @@ def _evolved(slug: str, place: str, fits: pl.DataFrame) -> list[Block]:
         "Left: the share of each fit's formulas that use a feature. Right: the best "
         "fitness by generation, where the mean scores 1; the band spans all fits."
     )
+    if "terms" in fits.columns:
+        caption += " This counts the evolved trees only: the regression has every feature."
     draw = partial(_draw, fits, uses.select(shares["feature"].to_list()))
     height = max(2.8, 1.2 + 0.17 * len(shares))
     frame = shares.select("feature", (100 * pl.col("value")).alias("formulas that use it, %"))
     return [
         Heading(place),
         _formulas(slug, place, fits),
+        *([_front(slug, place, fits)] if "front_held_out" in fits.columns else []),
         Plot(f"evolution+{slug}", f"Features and convergence: {place}", caption, draw, height),
         Table(
             f"feature_use+{slug}", f"{place}: use of features, over all fits.", frame, folded=True
         ),
     ]
+
+
+def _front(slug: str, place: str, fits: pl.DataFrame) -> Plot:
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for index, rows in enumerate(("searched", "held out")):
+            change = 100 * (fits[f"front_{rows.replace(' ', '_')}"].to_numpy() - 1)
+            nodes, look = np.arange(change.shape[1]), style.line(index)
+            axes.plot(nodes, change.mean(axis=0), marker="o", ms=3, label=f"rows {rows}", **look)
+            axes.fill_between(nodes, *np.quantile(change, [0.25, 0.75], axis=0), alpha=0.15, **look)
+        axes.set(xlabel="Most nodes in the tree", ylabel="Change in squared error, %")
+        axes.legend(loc="lower left")
+
+    caption = (
+        "What the best tree up to each size adds to the regression, as a mean over runs and fits; "
+        "bands hold half of the fits. A gain that does not show on held-out rows is overfitting."
+    )
+    return Plot(f"front+{slug}", f"Size against error: {place}", caption, draw, 2.6)
 
 
 def _features(study: StudyResults, asset: str, model: str, fits: pl.DataFrame) -> list[Block]:

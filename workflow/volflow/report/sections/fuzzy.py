@@ -33,8 +33,9 @@ def build(study: StudyResults) -> Section:
             )
             caption = (
                 "The last fit of each model: each rule's weight against the last return, the best "
-                "log-likelihood of each generation above the plain model's, and the gap statistic "
-                "where it chose the number of rules."
+                "log-likelihood of each generation above the plain model's (with `shrink`, the "
+                "evidence for each strength), and the gap statistic where it chose the number "
+                "of rules."
             )
             plot = Plot(
                 f"rules+{slug}", title, caption, partial(_draw, fits), 0.5 + 1.9 * len(fits)
@@ -78,11 +79,16 @@ def _draw(fits: Mapping[str, Mapping[str, Any]], figure: Figure) -> None:
             title=model, xlabel="Last return, %", ylabel="Weight of the rule", ylim=(-0.03, 1.03)
         )
         weights.legend(fontsize=7, loc="center right", handlelength=1)
-        gain = np.array(fit["convergence"], float) - fit["loglik_plain"]
-        search.plot(
-            gain.round(6), marker="o" if np.isfinite(gain).sum() < 2 else None, color=style.INK
-        )
-        search.set(xlabel="Generation", ylabel="Log-likelihood gain", xlim=(-2, len(gain)))
+        if "evidence" in fit:
+            evidence = np.array(fit["evidence"], float)
+            search.plot(evidence, marker="o", markersize=3, color=style.INK)
+            search.set_xticks([0, len(evidence) - 1], ["plain model", "nearly free"])
+            search.set(xlabel="Spread of the rules", ylabel="Log evidence", xmargin=0.15)
+        else:
+            gain = np.array(fit["convergence"], float) - fit["loglik_plain"]
+            marker = "o" if np.isfinite(gain).sum() < 2 else None
+            search.plot(gain.round(6), marker=marker, color=style.INK)
+            search.set(xlabel="Generation", ylabel="Log-likelihood gain", xlim=(-2, len(gain)))
         if "gap" in fit:
             counts = np.arange(1, len(fit["gap"]) + 1)
             gap[0].errorbar(
