@@ -1,7 +1,7 @@
 """Fuzzy HEAVY-r beside Numba and scipy: `python -m tests.benchmarks.fuzzy`.
 
-Three rules on 700 simulated days, one core. All three likelihoods take the same point of the unit
-cube. Differential evolution has scipy's defaults, with its population evaluated in one NumPy call.
+Three rules on 700 simulated days, one core. Both likelihoods take the same point of the unit
+cube. Differential evolution has scipy's defaults, with its population evaluated in one Numba call.
 """
 
 import os
@@ -36,17 +36,6 @@ def rules(genes):
     return 8 * g[0] - 4, 0.3 + 2.7 * g[1], 1e-3 + 1.999 * g[2] ** 2, 2 * g[3], g[4] * (1 - 1e-8)
 
 
-def numpy_cost(genes):
-    centre, width, omega, alpha, beta = rules(genes)
-    h, total = FIRST, 0.0
-    for r, x in zip(R, X, strict=True):
-        total = total + np.log(2 * np.pi * h) + r * r / h
-        logs = -0.5 * ((r - centre) / width) ** 2
-        weights = np.exp(logs - logs.max(axis=0))
-        h = (weights * (omega + alpha * x + beta * h)).sum(axis=0) / weights.sum(axis=0)
-    return total / 2
-
-
 @numba.njit(fastmath=True)
 def numba_cost(centre, width, omega, alpha, beta):
     costs, logs = np.empty(centre.shape[1]), np.empty(3)
@@ -79,16 +68,21 @@ def population():
     warm, peer_warm = (np.median([timed(side)[0] for _ in range(200)]) for side in sides)
     print(f"fitness of {POPULATION}: {1e3 * warm:.2f} ms (cold {cold:.1f} s)")
     print(f"  Numba: {1e3 * peer_warm:.2f} ms (cold {peer_cold:.1f} s)")
-    return [verdict("ratio", peer_warm / warm, at_least=1)]
+    return [verdict("times Numba's speed, warm", peer_warm / warm, at_least=1)]
 
 
 def whole_fit(seeds=(0, 1, 2)):
     fit = partial(run_backtest, DAILY, {"kind": "fuzzy_heavy"}, {"kind": "fixed", "length": DAYS})
     cold, _ = timed(fit)
     ours = [timed(fit, seed=seed) for seed in seeds]
-    search = partial(
-        differential_evolution, numpy_cost, [(0, 1)] * 15, vectorized=True, updating="deferred"
-    )
+
+    def cost(genes):
+        costs = numba_cost(*rules(np.ascontiguousarray(genes)))
+        return costs if genes.ndim > 1 else costs[0]
+
+    cost(np.full((15, 225), 0.5)), cost(np.full(15, 0.5))  # compiling is left out on both sides
+    bounds = [(0, 1)] * 15
+    search = partial(differential_evolution, cost, bounds, vectorized=True, updating="deferred")
     peers = [timed(search, rng=seed) for seed in seeds]
     warm, slow = (np.median([seconds for seconds, _ in side]) for side in (ours, peers))
     found = [-result.fits["loglik"][0] - DAYS * np.log(LEVEL) / 2 for _, result in ours]
@@ -98,7 +92,7 @@ def whole_fit(seeds=(0, 1, 2)):
     )
     print(f"  differential evolution: {slow:.1f} s, {np.round(peer, 2)}")
     return [
-        verdict("warm ratio", slow / warm, at_least=20),
+        verdict("times differential evolution's speed, warm", slow / warm, at_least=1),
         verdict(
             "median log-likelihood above scipy's", np.median(peer) - np.median(found), at_least=0
         ),

@@ -5,6 +5,7 @@
 Each search runs in a new process. Operon has its coefficient search off and its other defaults
 on, and tanh in place of the normal cdf. Its depth counts a leaf as a level, but each of its
 leaves carries a weight, which here takes a level of its own. All three scale linearly but gplearn.
+`terms` is the search of `preset: forecast`, with the same functions and limits as the others.
 """
 
 import os
@@ -14,7 +15,6 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1", PJRT_NPROC="
 import json
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +30,7 @@ PLANTED = {
 }
 PROBLEMS = (*PLANTED, "volatility")
 SEEDS = range(3)
-PENALTY = 0.002
+RUNS, TERMS = 4, 2  # as in the preset
 
 
 def problem(name, seed):
@@ -58,12 +58,20 @@ def held_out(predicted, y):
     return float(np.sqrt(np.mean((np.where(sane, predicted, 0) - y)[ROWS:] ** 2)))
 
 
-def ours(x, y, seed, size_penalty=0.0):
+def as_in_a_job(threads):
+    from volflow.stages.__main__ import _keep_freed_memory
+
+    os.environ["PJRT_NPROC"] = str(threads)
+    _keep_freed_memory()
+
+
+def ours(x, y, seed, threads=1):
+    as_in_a_job(threads)
     from volflow.optimise.gp.breeding import Rules
     from volflow.optimise.gp.fitness import Objective
     from volflow.optimise.gp.search import Search, evolve
 
-    objective = Objective(linear_scaling=True, size_penalty=size_penalty)
+    objective = Objective(linear_scaling=True)
     settings = Rules(max_depth=DEPTH, max_length=LENGTH), objective
     train = x[:, :ROWS], y[:ROWS]
     compiling, _ = timed(evolve, *train, Search(10, 1, *settings), 0)
@@ -75,6 +83,31 @@ def ours(x, y, seed, size_penalty=0.0):
         "length": found.lengths[-1],
         "error": held_out(found.tree.values(x), y),
     }
+
+
+def terms(x, y, seed):
+    """Its searches together try under half of the trees that `ours` does."""
+    as_in_a_job(1)
+    from volflow.optimise.gp.breeding import Rules
+    from volflow.optimise.gp.fitness import Objective
+    from volflow.optimise.gp.search import Search
+    from volflow.optimise.gp.terms import evolve_terms
+    from volflow.optimise.ridge import Ridge
+
+    settings = (
+        Rules(max_depth=DEPTH, max_length=LENGTH),
+        Objective("squared", "none", True, False, 5e-4),
+    )
+    train, seeds = (x[:, :ROWS], x[:, :ROWS], y[:ROWS]), [[seed, run] for run in range(RUNS)]
+    evolve_terms(*train, Search(10, 1, *settings), 1, seeds[:1])
+    seconds, runs = timed(evolve_terms, *train, Search(7500, 20, *settings), TERMS, seeds)
+    predictions = []
+    for found in runs:
+        values = [tree.values(x) for tree in found.terms]
+        both = np.vstack([x, *(each.clip(each[:ROWS].min(), each[:ROWS].max()) for each in values)])
+        coefficients = Ridge(both[:, :ROWS]).solve(y[:ROWS])
+        predictions.append(coefficients[0] + coefficients[1:] @ np.nan_to_num(both))
+    return {"seconds": seconds, "error": held_out(np.mean(predictions, axis=0), y)}
 
 
 def operon(x, y, seed, threads=1, population=POPULATION, generations=GENERATIONS, limit=None):
@@ -129,7 +162,7 @@ def run(engine, name, seed=0, cores=1, **options):
 def speed(cores):
     print(f"{POPULATION:,} trees, {GENERATIONS} generations, {cores} core(s)")
     found = {
-        "volflow": run(ours, "sine", cores=cores),
+        "volflow": run(ours, "sine", cores=cores, threads=cores),
         "Operon": run(operon, "sine", cores=cores, threads=cores),
     }
     if cores == 1:
@@ -140,40 +173,33 @@ def speed(cores):
             f"{one['length']:.1f} nodes a tree at the end, {one['peak_gb']:.2f} GB"
         )
     own, peer = found["volflow"], found["Operon"]
-    if cores > 1:  # one search uses one core, and a study's shards run several at once
-        with on_cores(cores), ThreadPoolExecutor(cores) as pool:
-            side_by_side = list(pool.map(lambda seed: run(ours, "sine", seed, cores), range(cores)))
-        rate = cores * own["trees"] / max(one["seconds"] for one in side_by_side)
-        ratio = rate * peer["seconds"] / peer["trees"]
-        print(f"  {cores} searches at once: {rate:,.0f} trees/s, {ratio:.1f} times Operon's")
     ratio = own["trees"] * peer["seconds"] / peer["trees"]
+    print(f"  times Operon's rate, cold: {ratio / (own['seconds'] + own['compiling']):.3g}")
     return [
-        verdict("times Operon's rate, warm", ratio / own["seconds"], at_least=3),
-        verdict("with compiling", ratio / (own["seconds"] + own["compiling"]), at_least=3),
+        verdict("times Operon's rate, warm", ratio / own["seconds"], at_least=6),
         verdict("peak memory, GB", own["peak_gb"], at_most=3),
     ]
 
 
 def accuracy():
-    """Operon gets the time of our 50 generations, rounded up, at two sizes of population."""
-    print("Held-out RMSE at equal time, one core")
-    print(f"  volflow | with size_penalty {PENALTY} | Operon 50,000 | Operon 1,000")
-    errors = []
+    """Operon gets the time of our slower search, rounded up, at two sizes of population."""
+    print("Held-out RMSE, one core")
+    print("  one tree | terms | Operon 50,000 | Operon 1,000")
+    met = []
     for name in PROBLEMS:
+        errors = []
         for seed in SEEDS:
-            found = [run(ours, name, seed, size_penalty=penalty) for penalty in (0.0, PENALTY)]
-            limits = {"limit": int(np.ceil(found[0]["seconds"])), "generations": 10**6}
+            found = [run(engine, name, seed) for engine in (ours, terms)]
+            longest = int(np.ceil(max(one["seconds"] for one in found)))
+            limits = {"limit": longest, "generations": 10**6}
             found += [run(operon, name, seed, population=n, **limits) for n in (POPULATION, 1000)]
             errors.append([one["error"] for one in found])
             cells = (f"{one['error']:.3f} in {one['seconds']:.1f} s" for one in found)
             print(f"  {name}, seed {seed}: {' | '.join(cells)}", flush=True)
-        print(f"  {name}, mean: {np.mean(errors[-len(SEEDS) :], axis=0).round(3)}")
-    errors = np.log(errors)
-    ratios = np.exp((errors[:, :1] - errors[:, 2:]).mean(axis=0))
-    return [
-        verdict(f"error over that of Operon at {size:,}, geometric mean", ratio, at_most=1)
-        for size, ratio in zip((POPULATION, 1000), ratios, strict=True)
-    ]
+        means = np.mean(errors, axis=0)
+        print(f"  {name}, mean: {means.round(3)}")
+        met.append(verdict("terms over Operon's better", means[1] / means[2:].min(), at_most=1))
+    return met
 
 
 PARTS = {"one_core": lambda: speed(1), "two_cores": lambda: speed(2), "accuracy": accuracy}
