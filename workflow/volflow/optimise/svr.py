@@ -135,7 +135,8 @@ def _argmax(values: Array) -> Array:
     mask = 2 ** len(values).bit_length() - 1
     bits = lax.bitcast_convert_type(values, jnp.int64)
     ordered = jnp.where(bits < 0, bits ^ (2**63 - 1), bits)
-    return (ordered & ~mask | jnp.arange(len(values))).max() & mask
+    index: Array = (ordered & ~mask | jnp.arange(len(values))).max() & mask
+    return index
 
 
 def _edge(values: Array, top: Array, pull: Array) -> Array:

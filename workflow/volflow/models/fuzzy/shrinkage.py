@@ -44,9 +44,8 @@ def _shrunk(shape: Shape, limits: Limits, series: Series, plain: Array) -> Found
         precision = fatness / deviations**2
 
         def cost(points: Array) -> Array:
-            return fitness(shape, limits, series, points) + (points - plain[None]) ** 2 @ (
-                precision / 2
-            )
+            penalty = (points - plain[None]) ** 2 @ precision / 2
+            return fitness(shape, limits, series, points) + penalty
 
         def derivatives(genes: Array) -> tuple[Array, Array]:
             scores, information = scores_and_information(shape, limits, series, genes)
@@ -61,7 +60,7 @@ def _shrunk(shape: Shape, limits: Limits, series: Series, plain: Array) -> Found
         against = least / fatness + narrowing / 2
         return genes, Found(genes, unpenalised, against, information, scores.T @ scores)
 
-    path = lax.scan(loosen, plain, _deviations(shape))[1]
+    path = lax.scan(loosen, plain, jnp.asarray(_deviations(shape)))[1]
     against = jnp.where(jnp.isfinite(path.history), path.history, jnp.inf)
     best: Found = jax.tree.map(lambda each: each[against.argmin()], path)
     return best._replace(history=against)

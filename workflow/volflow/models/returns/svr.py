@@ -146,5 +146,7 @@ def forecast(settings: Svr, fits: Fits, history: Samples, steps: int) -> Forecas
     scaled = (
         np.transpose([(kernel * beta).sum(axis=1) for beta in held["beta"]]) + held["intercept"]
     )
-    fitted = np.where(np.isfinite(x).all(axis=1)[:, None], centre[0] + size[0] * scaled, np.nan)
+    fitted = np.where(
+        np.isfinite(x).all(axis=1, keepdims=True), centre[0] + size[0] * scaled, np.nan
+    )
     return Forecasts(features.restored(settings.transform, fitted, held["variance"]))

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from volflow.config.features import parse
@@ -123,8 +122,7 @@ def _draw_features(daily: pl.DataFrame, texts: list[str], figure: Figure) -> Non
         axes.set_title(textwrap.shorten(text, 48))
     for axes in grid.flat[len(texts) :]:
         axes.set_axis_off()
-    locator = AutoDateLocator(minticks=2, maxticks=6)
-    grid[0, 0].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    figure.autofmt_xdate(rotation=30)
 
 
 def _formulas(slug: str, place: str, fits: pl.DataFrame) -> Table:
