@@ -20,6 +20,7 @@ from volflow.models.fuzzy.shrinkage import SPREADS, shrink_tile
 from volflow.models.garch import garch
 from volflow.models.realised import heavy
 from volflow.models.shared.likelihood.errors import sandwich, with_errors
+from volflow.models.shared.likelihood.stale import without_halts
 from volflow.models.shared.protocol import Columns, Fits, Forecasts, Status
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.search_inputs import padded_length, rounded
@@ -36,6 +37,7 @@ _MEASURE = "measure/"  # starts the names of what HEAVY's equation for the measu
 
 
 def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
+    samples, _ = without_halts(samples)  # as the plain model does
     plain = _plain_fit(settings, samples)
     held, status = dict(plain.held), plain.status.copy()
     most = _MOST_RULES if settings.rules == "gap" else settings.rules
@@ -108,6 +110,7 @@ def fit(settings: Fuzzy, samples: Samples, steps: int) -> Fits:
 
 
 def forecast(settings: Fuzzy, fits: Fits, history: Samples, steps: int) -> Forecasts:
+    history, _ = without_halts(history)
     value, measures = np.empty((len(history), steps)), None
     if steps > 1 and isinstance(settings, FuzzyHeavy):
         held = {n.removeprefix(_MEASURE): v for n, v in fits.held.items() if _MEASURE in n}
