@@ -23,6 +23,7 @@ WINDOW = Rolling(length=1000, refit_every=63, horizons=HORIZONS)
 MODELS = {
     "GJR-t": KINDS["gjr"](dist="t"),
     "EWMA": KINDS["ewma"](),
+    "HAR": KINDS["har"](),
     "log-HAR": KINDS["har"](log=True, leverage=True),
 }
 

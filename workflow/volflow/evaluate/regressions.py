@@ -59,7 +59,7 @@ def mincer_zarnowitz(outcome: Floats, forecast: Floats, horizon: int) -> TestRes
         errors /= forecast
     side = np.sign(forecast - np.median(forecast))
     # Errors and the level of later forecasts move together, which calls for longer blocks.
-    if (most := most_degrees(len(errors), 2 * horizon - 1)) <= 2:
+    if (most := most_degrees(len(errors), 4 * horizon - 3)) <= 2:
         return TestResult(reason=FEW_DATES)
     # A bias lasts as long as the forecast stays on one side, and must not pass for a streak.
     unbiased = errors - errors.mean() - side * (errors * side).mean()

@@ -219,7 +219,8 @@ def joint_verdict(contest: list[Pooled]) -> str:
 def close_to_best() -> pl.Expr:
     """Whether each model of a comparison cannot be told from the best. Null if none can be."""
     p_value = pl.col("p_value_against_best")
-    return pl.when(p_value.count() > 0).then((p_value * (pl.len() - 1) >= _LEVEL).fill_null(True))
+    told = (p_value.count() > 0) | (pl.col("pooled_ratio") == 1).all(ignore_nulls=False)
+    return pl.when(told).then((p_value * (pl.len() - 1) >= _LEVEL).fill_null(True))
 
 
 def _significance(table: pl.DataFrame) -> str | None:

@@ -53,9 +53,9 @@ def _draw(study: StudyResults, comparison: Comparison, gaps: bool, figure: Figur
 
     shown = unit.of
     marker = "o" if len(dates) < 3 else None
-    axes[0].plot(
-        dates, shown(aligned.outcome), color=style.GREY, lw=0.5, marker=marker, label="outcome"
-    )
+    smooth = comparison.span == "period" and comparison.horizon > 1
+    faint = {"color": style.GREY, "lw": 1.8 if smooth else 0.5, "marker": marker}
+    axes[0].plot(dates, shown(aligned.outcome), label="outcome", **faint)
     looks = {model: style.line(study.models.index(model)) for model in aligned.forecasts}
     ranked = study.standings(comparison)["model"].to_list()
     for model, values in aligned.forecasts.items():

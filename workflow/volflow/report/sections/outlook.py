@@ -55,8 +55,8 @@ def _table(study: StudyResults, contest: list[Comparison], level: float) -> Bloc
     }.get(unit_of(str(study.scoring.proxy), year).brief, "")
     caption = (
         f"{first.place}: each model's next forecast of its own target's mean up to the horizon, "
-        f"with a {100 * level:g}% interval from its past errors. {shown}Coverage is how often its "
-        f"earlier intervals held the outcome, and should be near {100 * level:g}%."
+        f"with a {100 * level:g}% interval once it has enough past errors. {shown}Coverage is how "
+        f"often its earlier intervals held the outcome, and should be near {100 * level:g}%."
     )
     name = f"intervals+{first.asset}+{first.window}"
     return Table(name, caption, frame, folded=len(frame) > _MOST_OPEN)
