@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from tests.simulated import market, rescaled
 from volflow import compare_forecasts, run_backtest
-from volflow.backtest.intervals import BOUNDS, error_quantiles
+from volflow.backtest.intervals import BOUNDS, error_ends
 from volflow.evaluate.aligned import Candidate
 from volflow.evaluate.intervals import interval_table
 from volflow.measures import trailing
@@ -27,13 +27,26 @@ def test_against_a_plain_loop(target):
     forecast = own["cumulative"].to_numpy()
     outcome = np.array([values[row + 1 : row + 6].sum() for row in range(49, 1400)])
     errors = outcome - forecast if target == "return" else outcome / forecast
-    # At horizon 5, the origin numbered 4 + n knows n errors. 5% of n + 5, less 2, lie outside.
-    for known, used, rank in ((60, 60, 1), (79, 60, 1), (499, 400, 18), (1339, 1300, 48)):
-        past = np.sort(errors[:used][-1000:])[[rank - 1, -rank]]
-        centre = forecast[known + 4]
-        expected = centre + past if target == "return" else centre * past
-        assert own[BOUNDS].row(known + 4) == pytest.approx(expected, rel=1e-6)
-    assert own[BOUNDS[0]][:64].is_null().all()
+    expected, record = [], []
+    for origin, centre in enumerate(forecast):
+        known = max(origin - 4, 0)  # errors whose periods have ended
+        known -= known % (20 if known < 300 else 100)
+        past, judged = np.sort(errors[:known][-1000:]), [x for x in record[:known] if x is not None]
+        excess = max((sum(judged) / 0.1 + 500) / (len(judged) + 500), 1)
+        plain, rank = (round((1 - 0.9) / 2 / by * (len(past) + 5) - 2) for by in (1, excess))
+        record.append(not past[plain - 1] <= errors[origin] <= past[-plain] if plain > 0 else None)
+        ends = past[[max(rank, 1) - 1, -max(rank, 1)]] if plain > 0 else np.full(2, np.nan)
+        expected.append(centre + ends if target == "return" else centre * ends)
+    np.testing.assert_allclose(own[BOUNDS], expected, rtol=1e-5)
+    assert own[BOUNDS[0]].null_count() == 64
+
+
+def test_errors_that_drift_widen_the_interval():
+    errors = np.random.default_rng(0).normal(size=6000) * np.exp(np.arange(6000) / 4000)
+    lower, upper = error_ends(errors, np.arange(6000), 1, 0.9)
+    assert 0.88 < np.mean(((lower <= errors) & (errors <= upper))[2000:]) < 0.92
+    plain = np.array([np.quantile(errors[t - 1000 : t], [0.05, 0.95]) for t in range(2000, 6000)])
+    assert np.mean((plain[:, 0] <= errors[2000:]) & (errors[2000:] <= plain[:, 1])) < 0.87
 
 
 @settings(max_examples=8)
@@ -61,7 +74,7 @@ def test_coverage_of_overlapping_errors_from_the_first_interval_on(horizon, zero
         days = rng.normal(size=400) ** 2 * (rng.random(400) >= zeros)
         errors = trailing.sums(days, horizon)
         known = np.maximum(np.arange(len(errors)) - horizon + 1, 0)
-        lower, upper = error_quantiles(errors, known, horizon, 0.9)
+        lower, upper = error_ends(errors, known, horizon, 0.9)
         held += ((lower <= errors) & (errors <= upper))[~np.isnan(lower)].tolist()
     assert 0.885 < np.mean(held) < 0.93  # on few errors, long periods are meant to be wide
 

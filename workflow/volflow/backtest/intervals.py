@@ -14,6 +14,7 @@ from volflow.measures.ahead import Days, day_numbers, period_ends, period_means,
 
 BOUNDS = "cumulative_lower", "cumulative_upper"
 
+_PRIOR = 100  # periods at the right rate of misses, which a record is averaged with
 _MEMORY = 1000  # errors
 _EARLY_STEP, _EARLY, _STEP = 20, 300, 100  # they are sorted after every 20 up to 300, then 100
 
@@ -43,30 +44,48 @@ def _bounds(
     errors = outcome - forecast if signed else outcome / forecast
     scored = np.isfinite(errors)
     known = np.maximum.accumulate(days.date[scored]).searchsorted(days.origin, "right")
-    ends = error_quantiles(errors[scored], known, horizon, level)
+    ends = error_ends(errors, known, horizon, level)
     return forecast + ends if signed else forecast * ends
 
 
-def error_quantiles(errors: Floats, known: Ints, horizon: int, level: float) -> Floats:
-    """The two ends for each count of `known` errors. NaN while those are too few.
+def error_ends(errors: Floats, known: Ints, horizon: int, level: float) -> Floats:
+    """For each origin, the two ends from the first `known` errors that are numbers, or NaN.
 
-    A new error falls below the k-th of n independent ones with chance k / (n + 1). Errors of
-    overlapping periods come in runs, so the same rule is applied to n / `horizon` of them.
+    Errors drift, so plain order statistics are missed too often. Where their own record shows
+    that, they aim for a chance that is as many times smaller.
     """
-    tail = (1 - level) / 2
-    memory = max(_MEMORY, int(2 * horizon / tail))
-    looks = np.arange(0, len(errors) + 1, _EARLY_STEP)
-    looks = looks[(looks < _EARLY) | (looks % _STEP == 0)]
-    counts = np.minimum(looks, memory)
-    width = max(int(counts[-1]), 1)
+    tail, scored = (1 - level) / 2, np.isfinite(errors)
     # Single precision sorts twice as fast, and is far finer than a quantile's own noise.
-    padded = np.concatenate([np.full(width, np.inf), errors], dtype=np.float32)
+    past = errors[scored].astype(np.float32)
+    looks = np.arange(0, len(past) + 1, _EARLY_STEP)
+    looks = looks[(looks < _EARLY) | (looks % _STEP == 0)]
+    counts = np.minimum(looks, max(_MEMORY, int(2 * horizon / tail)))
+    width, look = max(int(counts[-1]), 1), looks.searchsorted(known, "right") - 1
+    padded = np.concatenate([np.full(width, np.inf, np.float32), past])
     ordered = np.sort(sliding_window_view(padded, width)[looks])
-    outside = np.rint(tail * (counts + horizon) - (horizon - 1) / 2).astype(int)
-    rows, rank = np.arange(len(counts)), np.maximum(outside, 1)
+
+    enough = _rank(tail, counts, horizon) > 0
+    lower, upper = np.where(enough, _ends(ordered, counts, tail, horizon), np.nan)[:, look[scored]]
+    record = [(past < lower) | (past > upper), ~np.isnan(lower)]
+    missed, given = np.cumulative_sum(record, axis=1, include_initial=True)[:, looks]
+    excess = (missed / (2 * tail) + _PRIOR * horizon) / (given + _PRIOR * horizon)
+    ends = _ends(ordered, counts, tail / np.maximum(excess, 1), horizon)
+    return np.where(enough, ends, np.nan)[:, look]
+
+
+def _rank(tail: Floats | float, counts: Ints, horizon: int) -> Ints:
+    """A new error falls below the k-th of n independent ones with chance k / (n + 1).
+
+    Errors of overlapping periods come in runs, so that rule is applied to n / `horizon` of them.
+    """
+    ranks: Ints = np.rint(tail * (counts + horizon) - (horizon - 1) / 2).astype(int)
+    return ranks
+
+
+def _ends(ordered: Floats, counts: Ints, tail: Floats | float, horizon: int) -> Floats:
+    """Two from each row of sorted errors, of which the first `counts` are real."""
+    rows, rank = np.arange(len(counts)), np.maximum(_rank(tail, counts, horizon), 1)
     lower = ordered[rows, rank - 1]
     # Where many returns are zero, none can fall below the lower end. The upper takes their share.
-    spare = np.where(lower == 0, rank - 1 - (ordered < 0).sum(axis=1), -1) + 1
-    upper = ordered[rows, np.maximum(counts - rank - spare, rank - 1)]
-    ends = np.where(outside > 0, [lower, upper], np.nan).astype(float)
-    return ends[:, looks.searchsorted(known, "right") - 1]
+    spare = np.where(lower == 0, rank - (ordered < 0).sum(axis=1), 0)
+    return np.array([lower, ordered[rows, np.maximum(counts - rank - spare, rank - 1)]], float)
