@@ -25,6 +25,12 @@ def _parser() -> argparse.ArgumentParser:
     inspect.add_argument("file", type=Path, metavar="FILE", help="a file, a glob or a folder")
     inspect.add_argument("--as", dest="kind", choices=get_args(Kind), help="what the file holds")
     inspect.add_argument("--sheet", help="the sheet of a workbook")
+    weights = commands.add_parser("weights", help="fit har_global's weights on your own assets")
+    weights.add_argument(
+        "data", nargs="+", metavar="DATA", help="a config, or a daily file or glob of many assets"
+    )
+    weights.add_argument("--output", "-o", type=Path, required=True, help="the file to write")
+    weights.add_argument("--measure", default="rv", help="the realised measure (default: rv)")
     return parser
 
 
@@ -33,6 +39,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if given.command == "init":
             print(init_project(given.directory))
+        elif given.command == "weights":
+            from volflow.stages.weights import make_weights
+
+            print(make_weights(given.data, given.output, given.measure))
         else:
             from volflow.ingest.inspection import describe_file
 

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from volflow.config.base import KeyProblem, Name, check_order
 from volflow.config.daily import DERIVED, DailyRules
+from volflow.config.events import check_events
 from volflow.config.intraday import Intraday
 from volflow.config.sources import INTRADAY_KINDS, PRICES, Kind, Source, SourceOrPath
 
@@ -25,6 +26,9 @@ class Asset(DailyRules, Intraday):
     """Option prices, which give the daily column `iv`."""
     series: dict[Name, SourceOrPath] = Field(default_factory=dict)
     """Side series. Each becomes a daily column of its name, never from a later day's value."""
+    events: dict[Name, SourceOrPath] = Field(default_factory=dict)
+    """Files of [days known in advance](../docs/har-global.md#events), past and future, such as
+    earnings dates. `har_global` learns each kind's effect."""
 
     def sources(self) -> dict[str, tuple[Kind, Source]]:
         """Return each source under its key in the config, such as `daily` or `series.vix`."""
@@ -51,6 +55,7 @@ class Asset(DailyRules, Intraday):
         for name in self.series:
             if name in ("date", *PRICES, *DERIVED) or (name == "iv" and self.options):
                 raise KeyProblem(f"series.{name}", "the daily table has this column. Rename it.")
+        check_events(self.events, self.series)
         # A time zone describes the asset even where no stamp needs it, so it is never refused.
         for keys, used, needs in (
             (["stale_after_days"], self.series, "`series`"),

@@ -11,6 +11,7 @@ from volflow.config.assets import Asset
 from volflow.config.problems import validated
 from volflow.ingest.store.parts import ingest
 from volflow.measures.daily_table import Noted, assemble
+from volflow.measures.events import Events, with_events
 from volflow.measures.intraday.liquidity import liquidity_table
 from volflow.measures.intraday.realised import realised_table
 
@@ -34,6 +35,7 @@ def daily_table(**settings: Any) -> pl.DataFrame:
 
             measured.append(implied_volatility(inputs["options"]))
         daily = assemble(asset.daily_rules(), inputs, measured)
+    daily = with_events(daily, Events(asset.events).of(""))
     for sentence in daily.notes["warnings"]:
         warnings.warn(sentence, stacklevel=2)
     return daily.table

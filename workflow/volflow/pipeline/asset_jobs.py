@@ -72,6 +72,8 @@ def daily(config: Config, asset: str) -> Job:
     return Job(
         "daily",
         RESULTS.daily(asset),
-        {"asset": asset, "rules": entry.daily_rules(), "sources": keys, "tables": tables},
+        {"asset": asset, "rules": entry.daily_rules(), "sources": keys, "tables": tables}
+        | {"events": entry.events},
         [RESULTS.work(asset, name) for name in (*(f"{key}.json" for key in keys), *tables)],
+        sources.event_files(entry),
     )

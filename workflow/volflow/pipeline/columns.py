@@ -12,6 +12,7 @@ from volflow.config.daily import (
     FROM_RETURNS,
     FROM_VOLUME,
 )
+from volflow.config.events import event_columns
 from volflow.config.intraday import intraday_columns
 from volflow.config.sources import Source
 from volflow.pipeline.sources import is_demo, is_generated
@@ -25,7 +26,7 @@ def available_columns(asset: Asset, wanted: set[str], manifest: Path) -> set[str
     Reading a header needs polars, which is slow to load. So that is done only if the config and
     the daily source's `manifest` from the last run do not already account for `wanted`.
     """
-    given = set(asset.series)
+    given = {*asset.series, *(column for name in asset.events for column in event_columns(name))}
     if asset.options:
         given.add("iv")
     if kinds := asset.intraday_kinds():

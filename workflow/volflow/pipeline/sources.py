@@ -26,7 +26,8 @@ def is_generated(source: Source) -> bool:
 
 def check_sources(at: str, asset: Asset) -> None:
     """Refuse a missing file or an empty glob."""
-    for key, (_, source) in asset.sources().items():
+    named = {key: source for key, (_, source) in asset.sources().items()}
+    for key, source in (named | {f"events.{n}": each for n, each in asset.events.items()}).items():
         try:
             files(source)
         except VolflowError as error:
@@ -35,6 +36,10 @@ def check_sources(at: str, asset: Asset) -> None:
 
 def files(source: Source) -> list[Path]:
     return [Path(source.path)] if is_generated(source) else list(_sizes(Path.cwd(), source.path))
+
+
+def event_files(asset: Asset) -> list[Path]:
+    return [path for source in asset.events.values() for path in files(source)]
 
 
 def megabytes(source: Source) -> float:

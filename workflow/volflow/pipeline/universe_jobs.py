@@ -80,6 +80,7 @@ def build(config: Config, universe: str, block: str) -> Job:
             *(marker(universe, each, "parse", key) for key in parsed for each in parsed[key]),
             *(RESULTS.work(universe, f"series.{name}.json") for name in entry.series),
         ],
+        sources.event_files(entry),
     )
 
 

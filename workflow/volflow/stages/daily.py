@@ -4,21 +4,29 @@ import logging
 
 from volflow import storage
 from volflow.config.daily import DailyRules
+from volflow.config.sources import Source
 from volflow.layout import Layout
 from volflow.measures.daily_table import assemble
+from volflow.measures.events import Events, with_events
 from volflow.stages.manifests import ingested
 
 log = logging.getLogger("volflow")
 
 
 def run(
-    results: Layout, asset: str, rules: DailyRules, sources: list[str], tables: list[str]
+    results: Layout,
+    asset: str,
+    rules: DailyRules,
+    sources: list[str],
+    tables: list[str],
+    events: dict[str, Source],
 ) -> None:
     inputs = ingested(results, asset, sources)
     paths = [results.work(asset, name) for name in tables]
     daily = assemble(
         rules, inputs, [(storage.read_parquet(path), storage.read_notes(path)) for path in paths]
     )
+    daily = with_events(daily, Events(events).of(asset))
     for sentence in daily.notes["warnings"]:
         log.warning("volflow: warning: %s: %s", asset, sentence)
     storage.write_csv(daily.quality, results.quality(asset))

@@ -1,11 +1,14 @@
 """Heterogeneous autoregressions."""
 
 import re
+from collections.abc import Collection
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from volflow.config.base import NAME_PATTERN, Count, Distinct, KeyProblem
+from volflow.config.base import NAME_PATTERN, Count, Distinct, KeyProblem, Name
+from volflow.config.events import event_columns, events_in
 from volflow.config.features import FeatureText, columns_of, rows_of
 from volflow.config.models.base import ModelSettings, Regression
 from volflow.config.sources import measure_of
@@ -158,4 +161,63 @@ class HarExp(ModelSettings):
     def _check_target(self) -> Self:
         if self.observed in ("return", "squared_return"):
             raise KeyProblem("target", "it needs a measure of each day's variance, such as rv.")
+        return self
+
+
+class HarGlobal(ModelSettings):
+    """A HAR [fitted across many assets](../docs/har-global.md), and corrected for each."""
+
+    filters_once = True
+    kind: Literal["har_global"] = "har_global"
+    target: str = "variance"
+    """`variance`, from daily bars if there are any and else from closes, or a realised measure."""
+    weights: Path | None = None
+    """A file made by `volflow weights`. By default, the weights that come with volflow."""
+    iv: StrictBool = True
+    """Use the daily column `iv` where the asset has it."""
+    events: Distinct[Name] | None = None
+    """Which of the asset's `events` to use. By default all."""
+
+    @property
+    def _from_returns(self) -> bool:
+        return self.observed == "squared_return"
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        events = (column for name in self.events or () for column in event_columns(name))
+        return (self.observed, *(("return",) if self._from_returns else ()), *events)
+
+    @property
+    def optional(self) -> tuple[str, ...]:
+        prices = ("open", "high", "low", "close") if self._from_returns else ("return",)
+        return (*prices, "iv") if self.iv else prices
+
+    @property
+    def positive(self) -> tuple[str, ...]:
+        return () if self._from_returns else (self.observed,)
+
+    @property
+    def lags(self) -> int:
+        return 10
+
+    @property
+    def min_rows(self) -> int:
+        return 40
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return (self.weights,) if self.weights else ()
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return (*super().uses, "volflow.models.har.pooled.shipped")
+
+    def for_columns(self, columns: Collection[str]) -> Self:
+        found = events_in(columns) if self.events is None else self.events
+        return self.model_copy(update={"events": found})
+
+    @model_validator(mode="after")
+    def _check_target(self) -> Self:
+        if self.target in ("return", "iv", "date") or not re.fullmatch(NAME_PATTERN, self.target):
+            raise KeyProblem("target", "it must be `variance`, or a daily variance such as rv.")
         return self

@@ -55,6 +55,11 @@ class Samples:
         parts = self._start, self._stop, self.seeds, self._fit
         return Samples(self._columns, *(part[which] for part in parts))
 
+    def without_first(self, rows: Ints) -> "Samples":
+        """Drop each sample's first rows. To `longest`, those that then begin alike share a fit."""
+        start = self._start + rows
+        return Samples(self._columns, start, self._stop, self.seeds, start)
+
     def longest(self) -> tuple["Samples", Ints]:
         """The longest history of each run of neighbours that share a fit, and each one's run.
 

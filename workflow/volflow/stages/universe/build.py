@@ -12,6 +12,7 @@ from volflow.ingest.store.manifest import Ingested
 from volflow.ingest.store.members import Catalogue, Members
 from volflow.layout import Layout
 from volflow.measures.daily_table import Noted, assemble
+from volflow.measures.events import Days, Events, with_events
 from volflow.stages.facts import facts_of
 from volflow.stages.manifests import ingested
 
@@ -31,6 +32,7 @@ def run(
     shared = [each.model_dump_json() for each in series.values()]
     having = {key: set(members.names) for key, members in sources.items()}
     found = set().union(*having.values())
+    events = Events(settings.events, found)
 
     with bundles.writing(results.block(universe, block, "daily.zip")) as bundle:
         for name in sorted(set(settings.members or found) - set(settings.exclude)):
@@ -46,20 +48,27 @@ def run(
             files = [
                 {"source": key, **file} for key, each in own.items() for file in each.files(name)
             ]
-            key = bundle.key(shared, {key: each.digest(name) for key, each in own.items()})
+            days = events.of(name)
+            digests = {key: each.digest(name) for key, each in own.items()}
+            key = bundle.key(shared, digests, [each.tolist() for each in days.values()])
             if not bundle.copy(name, key):
                 try:
-                    bundle.add(name, *_daily(settings, name, own, series), key)
+                    bundle.add(name, *member_table(settings, name, own, series, days), key)
                 except VolflowError as error:
                     bundle.leave_out(name, error)
             bundle.remark(name, sources=files)
 
 
-def _daily(
-    settings: Universe, name: str, own: Mapping[str, Members], series: Mapping[str, Ingested]
+def member_table(
+    settings: Universe,
+    name: str,
+    own: Mapping[str, Members],
+    series: Mapping[str, Ingested],
+    events: Days,
 ) -> tuple[dict[str, pl.DataFrame], bundles.Notes]:
     inputs = {key: members.data(name) for key, members in own.items()}
     daily = assemble(settings.daily_rules(), inputs | dict(series), _measured(settings, inputs))
+    daily = with_events(daily, events)
     warnings = daily.notes["warnings"] + [
         f"No file of `{key}` holds this member, so it lacks the columns that come from there."
         for key in settings.own_sources()

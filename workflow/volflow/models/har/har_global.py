@@ -1,0 +1,125 @@
+"""A HAR whose weights were fitted across many assets, plus a small correction for each.
+
+    forecast(t + h) = base(t) * exp(weights_h . x(t) + correction_h . x(t)) * factor(t + h)
+
+`pooled/` has the parts. A fit is the correction and the factors of the kinds of day, and it takes
+the newest weights that end before its last row.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from volflow.arrays import Floats, Ints
+from volflow.config.models.har import HarGlobal
+from volflow.errors import VolflowError
+from volflow.models.har.pooled import days, rhythm
+from volflow.models.har.pooled.design import MOST_TERMS, Design, bands_for, by_step, design
+from volflow.models.har.pooled.measure import sources_of
+from volflow.models.har.pooled.own import corrections
+from volflow.models.har.pooled.weights import SHIPPED, Weights, read_weights
+from volflow.models.shared.protocol import Fits, Forecasts, Status
+from volflow.models.shared.samples import Samples
+from volflow.models.shared.tiles import tiles
+
+_MOST_CORRECTION = 1.0
+_LONGEST_STRIDE = 256  # calendar days
+
+
+class _Pass(NamedTuple):
+    made: Design
+    pooled: Weights
+    weights: Floats
+    served: Ints
+    """The samples that end in this pass."""
+    sample: Ints
+    row: Ints
+    """Where in `made` each of them ends."""
+
+
+def fit(settings: HarGlobal, samples: Samples, steps: int) -> Fits:
+    sets = read_weights(settings.weights or SHIPPED)
+    chosen, dates = _chosen(settings, samples, sets), list(samples.each("date"))
+    skip = np.array([_skipped(own) for own in dates])
+    events = [f"{at}_{name}" for name in settings.events or () for at in ("on", "after")]
+    own = np.zeros((len(samples), bands_for(steps), MOST_TERMS))
+    factors = np.empty((len(samples), len(rhythm.KINDS) + len(events)))
+    status = np.empty(len(samples), np.int64)
+    for made, pooled, weights, served, sample, row in _passes(
+        settings, samples, sets, chosen, skip, steps
+    ):
+        own[served, :, : len(made.names)] = corrections(made, pooled, weights, sample, row + 1)
+        factors[served] = made.rhythm.factors[sample, :, row]
+        status[served] = np.where(np.isfinite(made.base[sample, row]), Status.OK, Status.FAILED)
+    years = np.array([each.last_day.year if each.rows else np.nan for each in sets])
+    columns = {"weights_year": years[chosen]}
+    columns |= dict(zip(events, factors[:, len(rhythm.KINDS) :].T, strict=True))
+    trades = np.array([days.open_on(own) for own in dates])
+    held = {"set": chosen, "skip": skip, "own": own, "factors": factors, "trades": trades}
+    return Fits(status, columns, held)
+
+
+def forecast(settings: HarGlobal, fits: Fits, history: Samples, steps: int) -> Forecasts:
+    held, sets = fits.held, read_weights(settings.weights or SHIPPED)
+    logs = np.empty((len(history), bands_for(steps)))
+    for made, _, weights, served, sample, row in _passes(
+        settings, history, sets, held["set"], held["skip"], steps
+    ):
+        x = np.ascontiguousarray(made.x[sample, :, row])[:, None]
+        own = (x * held["own"][served, :, : len(made.names)]).sum(axis=2)
+        logs[served] = (
+            np.log(made.base[sample, row])[:, None]
+            + (x * weights).sum(axis=2)
+            + np.clip(own, -_MOST_CORRECTION, _MOST_CORRECTION)
+        )
+    factor = rhythm.ahead(history, settings.events or (), held["factors"], held["trades"], steps)
+    return Forecasts(np.exp(by_step(logs, steps)) * factor)
+
+
+def _chosen(settings: HarGlobal, samples: Samples, sets: Sequence[Weights]) -> Ints:
+    """For each sample, the newest set of its best source that ends before its last row."""
+    chosen, last = np.full(len(samples), -1), samples.last("date")[:, 0]
+    ends = np.array([each.last_day for each in sets], "datetime64[D]").astype(float)
+    for source, can in sources_of(settings, samples).items():
+        (own,) = np.array([each.source == source for each in sets]).nonzero()
+        if len(own):
+            chosen = np.where(can & (chosen < 0), own[ends[own].searchsorted(last) - 1], chosen)
+    if (chosen < 0).any():
+        raise VolflowError(
+            f"{settings.weights} has no weights for the target {settings.target}. Make it from "
+            "assets that have that, or remove `weights`."
+        )
+    return chosen
+
+
+def _skipped(dates: Floats) -> int:
+    """A window's first rows are left out, up to a round date, so that neighbours share a pass.
+
+    That takes a tenth of a rolling window on average, and never more than a quarter.
+    """
+    if len(dates) < 128:
+        return 0
+    stride = min(2 ** int(np.log2(len(dates) / 3)), _LONGEST_STRIDE)
+    return min(int(dates.searchsorted(-(-dates[0] // stride) * stride)), len(dates) // 4)
+
+
+def _passes(
+    settings: HarGlobal,
+    samples: Samples,
+    sets: Sequence[Weights],
+    chosen: Ints,
+    skip: Ints,
+    steps: int,
+) -> Iterator[_Pass]:
+    skip = np.where(skip < samples.lengths - settings.lags, skip, 0)  # an origin within its fit
+    for number in np.unique(chosen).tolist():
+        (alike,) = (chosen == number).nonzero()
+        own, weights = samples.take(alike).without_first(skip[alike]), sets[number]
+        longest, owner = own.longest()
+        for tile in tiles(longest):
+            made = design(settings, weights.source, tile.read, own.columns, np.array(weights.days))
+            (at,) = np.isin(owner, tile.which).nonzero()
+            matrix = np.ascontiguousarray(weights.matrix(made.names)[: bands_for(steps)])
+            sample = tile.which.searchsorted(owner[at])
+            yield _Pass(made, weights, matrix, alike[at], sample, own.lengths[at] - 1)
