@@ -24,7 +24,7 @@ from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import tiles
 
 _MOST_CORRECTION = 1.0
-_LONGEST_STRIDE = 256  # calendar days
+_LONGEST_STRIDE = 512  # calendar days
 
 
 class _Pass(NamedTuple):
@@ -40,8 +40,8 @@ class _Pass(NamedTuple):
 
 def fit(settings: HarGlobal, samples: Samples, steps: int) -> Fits:
     sets = read_weights(settings.weights or SHIPPED)
-    chosen, dates = _chosen(settings, samples, sets), list(samples.each("date"))
-    skip = np.array([_skipped(own) for own in dates])
+    chosen = _chosen(settings, samples, sets)
+    skip = np.array([_skipped(dates) for dates in samples.each("date")])
     events = [f"{at}_{name}" for name in settings.events or () for at in ("on", "after")]
     own = np.zeros((len(samples), bands_for(steps), MOST_TERMS))
     factors = np.empty((len(samples), len(rhythm.KINDS) + len(events)))
@@ -50,12 +50,12 @@ def fit(settings: HarGlobal, samples: Samples, steps: int) -> Fits:
         settings, samples, sets, chosen, skip, steps
     ):
         own[served, :, : len(made.names)] = corrections(made, pooled, weights, sample, row + 1)
-        factors[served] = made.rhythm.factors[sample, :, row]
+        factors[served] = made.rhythm.factors(sample, row)
         status[served] = np.where(np.isfinite(made.base[sample, row]), Status.OK, Status.FAILED)
     years = np.array([each.last_day.year if each.rows else np.nan for each in sets])
     columns = {"weights_year": years[chosen]}
     columns |= dict(zip(events, factors[:, len(rhythm.KINDS) :].T, strict=True))
-    trades = np.array([days.open_on(own) for own in dates])
+    trades = days.open_on(samples)
     held = {"set": chosen, "skip": skip, "own": own, "factors": factors, "trades": trades}
     return Fits(status, columns, held)
 
@@ -96,12 +96,12 @@ def _chosen(settings: HarGlobal, samples: Samples, sets: Sequence[Weights]) -> I
 def _skipped(dates: Floats) -> int:
     """A window's first rows are left out, up to a round date, so that neighbours share a pass.
 
-    That takes a tenth of a rolling window on average, and never more than a quarter.
+    That takes at most two fifths of its span, and at most 512 calendar days.
     """
     if len(dates) < 128:
         return 0
-    stride = min(2 ** int(np.log2(len(dates) / 3)), _LONGEST_STRIDE)
-    return min(int(dates.searchsorted(-(-dates[0] // stride) * stride)), len(dates) // 4)
+    stride = min(2 ** int(np.log2(0.4 * (dates[-1] - dates[0]))), _LONGEST_STRIDE)
+    return min(int(dates.searchsorted(-(-dates[0] // stride) * stride)), len(dates) // 2)
 
 
 def _passes(

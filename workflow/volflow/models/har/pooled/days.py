@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from volflow.arrays import Bools, Floats, Ints
+from volflow.arrays import Bools, Ints
+from volflow.models.shared.samples import Samples
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # Some markets are shut on these.
@@ -49,19 +50,20 @@ def special(days: Ints) -> Ints:
     return np.concatenate([_kinds(span) for span in spans])[days - first * _SPAN]
 
 
-def open_on(dates: Floats) -> Bools:
-    """Whether an asset with these rows trades on each of `WEEKDAYS` and `HOLIDAYS`."""
-    days = dates.astype(np.int64)
-    recent = np.bincount(weekday(days[-_RECENT_ROWS:]), minlength=7)
-    week = recent >= recent.max() / 3
-    every = np.arange(days[0], days[-1] + 1)
-    kinds = special(every)
-    could, did = (
-        np.bincount(own, minlength=ORDINARY + 1)[: len(HOLIDAYS)]
-        for own in (kinds[week[weekday(every)]], kinds[days - days[0]])
-    )
-    unseen = (np.arange(len(HOLIDAYS)) >= _USUALLY_SHUT) | week.all()
-    return np.concatenate([week, np.where(could > 0, 2 * did > could, unseen)])
+def open_on(samples: Samples) -> Bools:
+    """Whether each sample's asset trades on each of `WEEKDAYS` and `HOLIDAYS`, as it mostly has."""
+    recent = samples.last("date", _RECENT_ROWS)
+    counts = (((recent + 3) % 7)[:, :, None] == np.arange(7)).sum(axis=1)
+    week = counts >= counts.max(axis=1, keepdims=True) / 3
+    first, last = np.array([dates[0] for dates in samples.each("date")]), recent[:, -1]
+    every = np.arange(int(first.min()), int(last.max()) + 1)
+    holidays = every[special(every) < len(HOLIDAYS)]
+    could = week[:, weekday(holidays)] & (first[:, None] <= holidays) & (holidays <= last[:, None])
+    did = [own[own[:-1].searchsorted(holidays)] == holidays for own in samples.each("date")]
+    kinds = (special(every)[holidays - every[0], None] == np.arange(len(HOLIDAYS))).astype(float)
+    chances, traded = could @ kinds, (could & did) @ kinds
+    unseen = (np.arange(len(HOLIDAYS)) >= _USUALLY_SHUT) | week.all(axis=1, keepdims=True)
+    return np.concatenate([week, np.where(chances > 0, 2 * traded > chances, unseen)], axis=1)
 
 
 def following(origins: Ints, trades: Bools, steps: int) -> Ints:

@@ -1,6 +1,7 @@
 """A day's variance, from the best that an asset has: a realised measure, bars, or closes."""
 
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ def measure(source: str, target: str, read: Reader, columns: Collection[str]) ->
     row = np.arange(variance.shape[1])
     moved = np.maximum.accumulate(np.where(variance > 0, row, -_HALT_ROWS), axis=1)
     live = row - moved < _HALT_ROWS
-    if not live.all():
+    if not (live | np.isnan(variance)).all():
         before = np.take_along_axis(average(variance, 30, live), np.maximum(moved, 0), axis=1)
         variance = np.where(live, variance, before)
     return Measured(variance, live)
@@ -56,9 +57,13 @@ def average(values: Floats, half_life: float, counted: Bools | None = None) -> F
         weights = total(counted.astype(float), half_life)
         return total(np.where(counted, values, 0), half_life) / np.maximum(weights, 1e-300)
     sums = total(values, half_life)
-    decay = 0.5 ** (1 / half_life)
-    sums *= (1 - decay) / (1 - np.exp(np.log(decay) * np.arange(1, values.shape[-1] + 1)))
+    sums *= _shares(half_life, values.shape[1])
     return sums
+
+
+@lru_cache(maxsize=64)
+def _shares(half_life: float, rows: int) -> Floats:
+    return 1 / total(np.ones(rows), half_life)
 
 
 def total(values: Floats, half_life: float) -> Floats:

@@ -10,13 +10,13 @@ from volflow.arrays import Floats, Ints
 from volflow.models.har.pooled.design import BANDS, Design
 from volflow.models.har.pooled.weights import Weights
 
-BLOCK = 16
+BLOCK = 32  # the widths of tiles are multiples of it
 _MEMORY = 2000  # rows, as a half-life
 # The noisier the outcomes, the more rows the ridge is worth, and the more one outcome may count.
 _RIDGE = {"rv": 1000, "rv_alone": 1000, "bars": 1200, "closes": 3000}
 _MOST_SURPRISE = {"rv": 10, "rv_alone": 10, "bars": 20, "closes": 30}
 _CONSTANT_RIDGE = 300
-_UNFITTED = 0.2  # of those ridges, where there are no pooled weights to keep to
+_UNFITTED = 0.3  # of those ridges, where there are no pooled weights to keep to
 _LEAST_VARIANCE = 0.02  # of a term, so that one which has hardly moved gets no large weight
 
 
@@ -49,14 +49,16 @@ def _sums(
     growth = np.exp2(np.arange(blocks) * BLOCK / _MEMORY)[:, None, None]
 
     def blocked(values: Floats) -> Floats:
-        return np.ascontiguousarray(values.reshape(count, -1, blocks, BLOCK).swapaxes(1, 2))
+        return values.reshape(count, -1, blocks, BLOCK).swapaxes(1, 2)
 
-    x = blocked(made.x * made.usable[:, None])
+    x = blocked(made.x)
     surprise = blocked(made.outcomes(bands)) / np.exp(weights @ x)
     errors = np.minimum(surprise, _MOST_SURPRISE[pooled.source]) - 1
     errors[~np.isfinite(errors)] = 0
-    weighted = (x * growth).swapaxes(2, 3)
-    squares, products = np.cumsum(x @ weighted, axis=1), np.cumsum(errors @ weighted, axis=1)
+    weighted = (x * (growth * blocked(made.usable.astype(float)))).swapaxes(2, 3)
+    squares, products = x @ weighted, np.cumsum(errors @ weighted, axis=1)
+    for later in range(1, blocks):  # faster than `cumsum` along this axis
+        squares[:, later] += squares[:, later - 1]
     known = block[:, None] - (np.array(BANDS)[:bands, 1] + BLOCK - 2) // BLOCK
     products = products[sample[:, None], np.maximum(known, 0), np.arange(bands)]
     products = np.where((known >= 0)[:, :, None], products, 0)

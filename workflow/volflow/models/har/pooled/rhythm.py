@@ -23,20 +23,59 @@ _FIRST_ROW = 10
 # How many days the pooled factor counts as. Markets differ most at weekends.
 _WEEKDAY_WORTH = np.repeat([60.0, 5.0], [5, 2])
 _SPECIAL_WORTH = np.full(len(days.SPECIAL), 30.0)
-_EVENT_WORTH = (2, 6)  # its day and the next, whose pooled factor is 1
+_EVENT_WORTH = np.array([2.0, 6.0])  # its day and the next, whose pooled factor is 1
 _MOST, _MOST_AT_EVENT = 8, 50  # times the expected variance that one day can count for
-_NOISY = 3  # closes alone say less, so the worths of weekdays and the limit are so many times more
+_NOISY = 3  # closes alone say less, so the first two worths and `_MOST` are so many times more
+
+
+class _Means:
+    """For each kind, the mean of its counted values so far and of `worth` more that are `start`."""
+
+    def __init__(
+        self, kind: Ints, counted: Bools, values: Floats, start: Floats, worth: Floats
+    ) -> None:
+        count, kinds, self._width = len(kind), len(start), kind.shape[1]
+        sample, row = counted.nonzero()
+        group = sample * kinds + kind[counted]
+        order = np.argsort(group.astype(np.min_scalar_type(count * kinds)), kind="stable")
+        sample, row, group = sample[order], row[order], group[order]
+        self._keys = group * self._width + row
+        self._first = group.searchsorted(np.arange(count * kinds)).reshape(count, kinds)
+        # Each kind of each sample is summed on a line of its own, so no other affects its bits.
+        seen = np.arange(len(group)) - self._first.ravel()[group]
+        sums = np.zeros((count * kinds, seen.max(initial=0) + 2))
+        sums[group, seen + 1] = values[sample, row]
+        sums = np.cumsum(sums, axis=1).reshape(count, kinds, -1) + (worth * start)[:, None]
+        self._means = sums / (np.arange(sums.shape[2]) + worth[:, None])
+
+    def after(self, sample: Ints, kind: Ints, row: Ints) -> Floats:
+        keys = (sample * self._first.shape[1] + kind) * self._width + row
+        seen = self._keys.searchsorted(keys, "right") - self._first[sample, kind]
+        found: Floats = self._means[sample, kind, seen]
+        return found
+
+    def before(self, kind: Ints, marked: Bools) -> Floats:
+        """The marked rows' factors as known the day before, and 1 for the others."""
+        found, (sample, row) = np.ones(kind.shape), marked.nonzero()
+        found[marked] = self.after(sample, kind[marked], row - 1)
+        return found
+
+    def of_all(self, sample: Ints, row: Ints) -> Floats:
+        return self.after(sample[:, None], np.arange(self._first.shape[1]), row[:, None])
 
 
 class Rhythm(NamedTuple):
     factor: Floats
     """Of each row, as known the day before."""
-    factors: Floats
-    """(samples, kinds and then two per event, rows): as known after each row."""
     surprise: Floats
     """What each row adds to the mean of its `kind`."""
     kind: Ints
     """The row's place in `KINDS`, or -1 if it counts for none."""
+    means: list[_Means]
+
+    def factors(self, sample: Ints, row: Ints) -> Floats:
+        """Those of `KINDS` and then two for each event, as known after these rows."""
+        return np.concatenate([each.of_all(sample, row) for each in self.means], axis=1)
 
 
 def rhythm(
@@ -46,42 +85,30 @@ def rhythm(
     weekday, special = days.weekday(dates), days.special(dates)
     level = yesterday(average(np.sqrt(measured.variance), 14)) ** 2
     counted = measured.live & (level > 0) & (np.arange(dates.shape[1]) >= _FIRST_ROW)
+    counted &= np.isfinite(measured.variance)
+    on = [read(event_columns(name)[0]) > 0 for name in events]
+    after = [np.pad(each[:, :-1], ((0, 0), (1, 0))) for each in on]
+    eventless, unusual = counted & ~np.any(on + after, axis=0), special != days.ORDINARY
+    plain, doubt = eventless & ~unusual, _NOISY if noisy else 1
+
+    # The level is a squared mean of sizes, so on a plain day the ratio to it is usually above 1.
     ratio = np.where(counted, measured.variance / level, 0)
-    marks = []
-    for name in events:
-        on = read(event_columns(name)[0]) > 0
-        marks += [on, np.pad(on[:, :-1], ((0, 0), (1, 0))) & ~on]
-    eventless = counted & ~np.any(marks, axis=0)
-    plain = eventless & (special == days.ORDINARY)
-    doubt = _NOISY if noisy else 1
-    cap = _MOST * doubt
-    usual = _mean(np.minimum(ratio, cap), plain, 1.6 if noisy else 1.2, 10)
-    ratio /= usual
-    capped = np.minimum(ratio, cap)
+    usual = np.cumsum(np.minimum(ratio, _MOST * doubt) * plain, axis=1) + (16 if noisy else 12)
+    ratio *= (np.cumsum(plain, axis=1) + 10) / usual
+    capped = np.minimum(ratio, _MOST * doubt)
 
-    def by_kind(kind: Ints, counts: Bools, values: Floats, start: Floats, worth: Floats) -> Floats:
-        own = counts[:, None] & (kind[:, None] == np.arange(len(start))[:, None])
-        return _mean(values[:, None], own, start[:, None], doubt * worth[:, None])
-
-    def before(factors: Floats, kind: Ints) -> Floats:
-        rows = np.maximum(np.arange(kind.shape[1]) - 1, 0)
-        kind = np.minimum(kind, factors.shape[1] - 1)
-        found: Floats = factors[np.arange(len(kind))[:, None], kind, rows]
-        return found
-
-    week = by_kind(weekday, plain, capped, pooled[:7], _WEEKDAY_WORTH)
-    factor = before(week, weekday)
+    week = _Means(weekday, plain, capped, pooled[:7], doubt * _WEEKDAY_WORTH)
+    factor = week.before(weekday, np.ones(dates.shape, bool))
     left = capped / factor
-    others = by_kind(special, eventless, left, pooled[7:], _SPECIAL_WORTH)
-    factor *= np.where(special == days.ORDINARY, 1, before(others, special))
-    factors = [week, others]
-    for index, mark in enumerate(marks):
-        worth = _EVENT_WORTH[index % 2]
-        own = _mean(np.minimum(ratio / factor, _MOST_AT_EVENT), mark & counted, 1.0, worth)
-        factor *= np.where(mark, yesterday(own), 1)
-        factors.append(own[:, None])
+    means = [week, _Means(special, eventless & unusual, left, pooled[7:], doubt * _SPECIAL_WORTH)]
+    factor *= means[-1].before(special, unusual)
+    for today, next_day in zip(on, after, strict=True):
+        kind, marked = np.where(today, 0, 1), today | next_day
+        values = np.minimum(ratio / factor, _MOST_AT_EVENT)
+        means.append(_Means(kind, marked & counted, values, np.ones(2), _EVENT_WORTH))
+        factor *= means[-1].before(kind, marked)
     kind = np.where(plain, weekday, np.where(eventless, 7 + special, -1))
-    return Rhythm(factor, np.concatenate(factors, axis=1), np.where(plain, capped, left), kind)
+    return Rhythm(factor, np.where(plain, capped, left), kind, means)
 
 
 def ahead(
@@ -104,9 +131,3 @@ def ahead(
         for mark, at in ((on, 2 * index), (after, 2 * index + 1)):
             factor *= np.where(mark, factors[:, len(KINDS) + at, None], 1)
     return factor
-
-
-def _mean(values: Floats, counted: Bools, start: Floats | float, worth: Floats | float) -> Floats:
-    """The mean of the counted values so far, and of `worth` more that equal `start`."""
-    sums = np.cumsum(np.where(counted, values, 0), axis=-1)
-    return (sums + worth * start) / (np.cumsum(counted, axis=-1) + worth)

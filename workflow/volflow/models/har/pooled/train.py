@@ -16,6 +16,8 @@ Rows = Mapping[str, Floats]
 FEWEST_ROWS = 3000
 _GROWTH = 1.7  # in rows, from one set to the next
 _MOST_ROWS = 500_000  # in one regression; beyond that, rows are thinned evenly
+_KEEP = 10  # times the ridge, on the other terms when those of iv are added
+_FEWEST_YEARS = 3  # in a set before the last: weights from one crisis alone mislead
 _RIDGE = 400  # rows, times the horizon
 _MOST_SURPRISE = 30  # times the forecast that an outcome can count for
 _NEUTRAL_DAYS = 30.0  # with a factor of 1, added to each kind of day
@@ -28,7 +30,7 @@ def train(settings: HarGlobal, source: str, assets: Sequence[Rows]) -> Iterator[
     days = np.sort(np.concatenate([rows["date"] for rows in assets]).astype(np.int64))
     years = np.unique(days.astype("datetime64[D]").astype("datetime64[Y]"))
     needed = FEWEST_ROWS
-    for last in [*(years[1:].astype("datetime64[D]").astype(np.int64) - 1), days[-1]]:
+    for last in [*(years[_FEWEST_YEARS:].astype("datetime64[D]").astype(np.int64) - 1), days[-1]]:
         count = int(days.searchsorted(last, "right"))
         if count >= (FEWEST_ROWS if last == days[-1] else needed):
             cut = [_until(rows, last) for rows in assets]
@@ -81,9 +83,10 @@ def _regression(
     x, y, first = np.concatenate(xs), np.concatenate(ys), start.matrix(made.names)
     if not len(x):
         return made.names, first
-    squares, variance = x.T @ x, x.var(axis=0) + 1e-4
-    variance[0] = 1e-2
+    squares, variance = x.T @ x, x.var(axis=0) + 0.01
     penalty = _RIDGE * np.mean(BANDS, axis=1)[:, None] * variance
+    if start.rows and "iv_1" in made.names:
+        penalty[:, : made.names.index("iv_1")] *= _KEEP
     inverse = np.linalg.inv(squares + penalty[:, :, None] * np.eye(len(squares)))
     weights = first.copy()
     for _ in range(50):  # Fisher's scoring, whose matrix is the same at any weights

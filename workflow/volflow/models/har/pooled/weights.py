@@ -57,6 +57,8 @@ def unfitted(source: str) -> Weights:
         "level_30": [0.2, 0.4, 0.5, 0.6, 0.6],
         "level_500": [0.2, 0.3, 0.4, 0.6, 0.9],
     }
+    if source.startswith("rv"):
+        terms["today"] = [0.5, 0.3, 0.2, 0.1, 0.1]
     known = {"source": source, "last_day": dt.date.min, "assets": 0, "rows": 0, "terms": terms}
     return Weights.model_validate(known | {"days": [1.0] * len(KINDS)})
 
