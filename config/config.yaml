@@ -29,6 +29,8 @@ assets:
     sampling: [5min, 1min]
 
 models:
+  global: {kind: har_global} # start here: from daily bars, or from closes alone
+  global_rv: {kind: har_global, target: rv} # the same, where there is a realised measure
   garch: {kind: garch}
   gjr_t: {kind: gjr, dist: t}
   egarch: {kind: egarch}

@@ -1,5 +1,6 @@
 """Backtest one model on a block of members. A lone asset is a block of one."""
 
+import hashlib
 import importlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -78,6 +79,7 @@ def run_block(
     Members are taken up a group at a time, so memory does not grow with their number.
     """
     tally = _Tally(progress)
+    members = (m._replace(settings=m.settings.for_columns(m.daily.columns)) for m in members)
     for group in _groups(members, window):
         if group[0].settings.assembled:
             outcomes = iter([_assembled(group[0], window, seed)])
@@ -136,7 +138,9 @@ class _Job:
         self.program = Program(settings.file) if isinstance(settings, UserCode) else None
         self._path: Path | None = None
         if cache.is_on():
-            key = member.name, settings.model_dump_json(), window.model_dump_json()
+            files = filter(Path.is_file, settings.files)
+            read = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
+            key = member.name, settings.model_dump_json(), window.model_dump_json(), *read
             code = fingerprint(*settings.uses), self.program and self.program.source
             self._path = cache.entry("members", __name__, (*key, *code, settings.stochastic * seed))
             kept = cache.load(self._path)

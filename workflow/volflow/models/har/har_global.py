@@ -62,7 +62,9 @@ def fit(settings: HarGlobal, samples: Samples, steps: int) -> Fits:
 
 def forecast(settings: HarGlobal, fits: Fits, history: Samples, steps: int) -> Forecasts:
     held, sets = fits.held, read_weights(settings.weights or SHIPPED)
-    logs = np.empty((len(history), bands_for(steps)))
+    origins = history.last("date").astype(np.int64)
+    coming = days.following(origins[:, 0], held["trades"], steps)
+    logs, echo = np.empty((len(history), bands_for(steps))), np.empty_like(coming)
     for made, _, weights, served, sample, row in _passes(
         settings, history, sets, held["set"], held["skip"], steps
     ):
@@ -73,7 +75,8 @@ def forecast(settings: HarGlobal, fits: Fits, history: Samples, steps: int) -> F
             + (x * weights).sum(axis=2)
             + np.clip(own, -_MOST_CORRECTION, _MOST_CORRECTION)
         )
-    factor = rhythm.ahead(history, settings.events or (), held["factors"], held["trades"], steps)
+        echo[served] = made.rhythm.echoes.on(sample[:, None], coming[served], origins[served])
+    factor = rhythm.ahead(history, settings.events or (), held["factors"], coming, echo)
     return Forecasts(np.exp(by_step(logs, steps)) * factor)
 
 

@@ -49,7 +49,7 @@ def design(
 ) -> Design:
     """`pooled` has the factors of the kinds of day."""
     measured, noisy = measure(source, settings.observed, read, columns), source == "closes"
-    beat = rhythm(measured, read, settings.events or (), pooled, noisy)
+    beat = rhythm(measured, read, settings.events or (), pooled, source)
     variance = measured.variance / beat.factor
     v = np.sqrt(variance)
     level = terms.level_of(v, noisy)

@@ -1,6 +1,6 @@
 """How much more or less variance each kind of day brings, as the asset's rows show it so far.
 
-A day's factor is that of its weekday, times that of its special kind, times those of its events.
+A day's factor is that of its weekday, times those of its special kind, its echo and its events.
 Each is the mean, over earlier such days, of variance over what was otherwise to be expected. The
 pooled factor counts as a number of days in that mean.
 """
@@ -13,16 +13,19 @@ import numpy as np
 from volflow.arrays import Bools, Floats, Ints
 from volflow.config.events import EVENT_BITS, event_columns
 from volflow.models.har.pooled import days
+from volflow.models.har.pooled.echoes import ECHOES, NO_ECHO, Echoes
 from volflow.models.har.pooled.measure import Measured, average, yesterday
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Reader
 
-KINDS = (*days.WEEKDAYS, *days.SPECIAL)
+KINDS = (*days.WEEKDAYS, *days.SPECIAL, *ECHOES)
 
+_FIRST_ECHO = KINDS.index(ECHOES[0])
 _FIRST_ROW = 10
 # How many days the pooled factor counts as. Markets differ most at weekends.
 _WEEKDAY_WORTH = np.repeat([60.0, 5.0], [5, 2])
 _SPECIAL_WORTH = np.full(len(days.SPECIAL), 30.0)
+_ECHO_WORTH = np.full(len(ECHOES), 20.0)
 _EVENT_WORTH = np.array([2.0, 6.0])  # its day and the next, whose pooled factor is 1
 _MOST, _MOST_AT_EVENT = 8, 50  # times the expected variance that one day can count for
 _NOISY = 3  # closes alone say less, so the first two worths and `_MOST` are so many times more
@@ -39,6 +42,8 @@ class _Means:
         group = sample * kinds + kind[counted]
         order = np.argsort(group.astype(np.min_scalar_type(count * kinds)), kind="stable")
         sample, row, group = sample[order], row[order], group[order]
+        self.sums = np.bincount(kind[counted], values[counted], kinds)
+        self.counts = np.bincount(kind[counted], minlength=kinds)
         self._keys = group * self._width + row
         self._first = group.searchsorted(np.arange(count * kinds)).reshape(count, kinds)
         # Each kind of each sample is summed on a line of its own, so no other affects its bits.
@@ -67,11 +72,8 @@ class _Means:
 class Rhythm(NamedTuple):
     factor: Floats
     """Of each row, as known the day before."""
-    surprise: Floats
-    """What each row adds to the mean of its `kind`."""
-    kind: Ints
-    """The row's place in `KINDS`, or -1 if it counts for none."""
     means: list[_Means]
+    echoes: Echoes
 
     def factors(self, sample: Ints, row: Ints) -> Floats:
         """Those of `KINDS` and then two for each event, as known after these rows."""
@@ -79,8 +81,9 @@ class Rhythm(NamedTuple):
 
 
 def rhythm(
-    measured: Measured, read: Reader, events: Sequence[str], pooled: Floats, noisy: bool
+    measured: Measured, read: Reader, events: Sequence[str], pooled: Floats, source: str
 ) -> Rhythm:
+    noisy = source == "closes"
     dates = np.fmax.accumulate(read("date"), axis=1).astype(np.int64)
     weekday, special = days.weekday(dates), days.special(dates)
     level = yesterday(average(np.sqrt(measured.variance), 14)) ** 2
@@ -99,35 +102,43 @@ def rhythm(
 
     week = _Means(weekday, plain, capped, pooled[:7], doubt * _WEEKDAY_WORTH)
     factor = week.before(weekday, np.ones(dates.shape, bool))
-    left = capped / factor
-    means = [week, _Means(special, eventless & unusual, left, pooled[7:], doubt * _SPECIAL_WORTH)]
+    start, worth = pooled[7:_FIRST_ECHO], doubt * _SPECIAL_WORTH
+    means = [week, _Means(special, eventless & unusual, capped / factor, start, worth)]
     factor *= means[-1].before(special, unusual)
+
+    recent = yesterday(average(measured.variance / factor, 10))
+    heard = eventless & (source in ("bars", "closes"))  # news mostly falls outside the session
+    echoes = Echoes(dates, np.where(heard, measured.variance / factor / recent, 0))
+    kind = echoes.on(np.arange(len(dates))[:, None], dates, dates)
+    marked, values = eventless & (kind != NO_ECHO), np.minimum(ratio / factor, _MOST_AT_EVENT)
+    means.append(_Means(kind, marked, values, pooled[_FIRST_ECHO:], _ECHO_WORTH))
+    factor *= means[-1].before(kind, marked)
     for today, next_day in zip(on, after, strict=True):
         kind, marked = np.where(today, 0, 1), today | next_day
         values = np.minimum(ratio / factor, _MOST_AT_EVENT)
         means.append(_Means(kind, marked & counted, values, np.ones(2), _EVENT_WORTH))
         factor *= means[-1].before(kind, marked)
-    kind = np.where(plain, weekday, np.where(eventless, 7 + special, -1))
-    return Rhythm(factor, np.where(plain, capped, left), kind, means)
+    return Rhythm(factor, means, echoes)
 
 
 def ahead(
-    history: Samples, events: Sequence[str], factors: Floats, trades: Bools, steps: int
+    history: Samples, events: Sequence[str], factors: Floats, coming: Ints, echo: Ints
 ) -> Floats:
-    """The factors of the days after each origin, as (origins, steps)."""
-    origins = history.last("date").astype(np.int64)
-    coming = days.following(origins[:, 0], trades, steps)
-    special = days.special(coming)
-    own = np.take_along_axis(factors, np.minimum(7 + special, len(KINDS) - 1), axis=1)
-    factor = np.take_along_axis(factors, days.weekday(coming), axis=1)
-    factor *= np.where(special == days.ORDINARY, 1, own)
+    """The factors of the days `coming` after each origin. They and `echo` are (origins, steps)."""
+
+    def of(first: int, kind: Ints, marked: Bools) -> Floats:
+        found = np.take_along_axis(factors, np.where(marked, first + kind, 0), axis=1)
+        return np.where(marked, found, 1)
+
+    special, eventless = days.special(coming), np.ones(coming.shape, bool)
+    factor = of(0, days.weekday(coming), eventless) * of(7, special, special != days.ORDINARY)
     for index, name in enumerate(events):
         today, *words = (history.last(column).astype(np.int64) for column in event_columns(name))
         bits = np.concatenate([word >> np.arange(EVENT_BITS) & 1 for word in words], axis=1)
         # An event on a day without trade counts on the next day with it.
-        until = np.minimum(coming - origins, bits.shape[1]) - 1
+        until = np.minimum(coming - history.last("date").astype(np.int64), bits.shape[1]) - 1
         on = np.diff(np.take_along_axis(bits.cumsum(axis=1), until, axis=1), prepend=0) > 0
-        after = np.concatenate([today > 0, on[:, :-1]], axis=1) & ~on
-        for mark, at in ((on, 2 * index), (after, 2 * index + 1)):
-            factor *= np.where(mark, factors[:, len(KINDS) + at, None], 1)
-    return factor
+        marked = on | np.concatenate([today > 0, on[:, :-1]], axis=1)
+        factor *= of(len(KINDS) + 2 * index, np.where(on, 0, 1), marked)
+        eventless &= ~marked
+    return factor * of(_FIRST_ECHO, echo, eventless & (echo != NO_ECHO))

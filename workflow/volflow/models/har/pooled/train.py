@@ -54,9 +54,8 @@ def _fitted(settings: HarGlobal, source: str, assets: Sequence[Rows], last: int)
 
     sums, counts = np.full((2, len(KINDS)), _NEUTRAL_DAYS)
     for made in designs(np.ones(len(KINDS)), iv=False):
-        kind, surprise = made.rhythm.kind, made.rhythm.surprise
-        sums += np.bincount(kind[kind >= 0], surprise[kind >= 0], len(KINDS))
-        counts += np.bincount(kind[kind >= 0], minlength=len(KINDS))
+        sums += np.concatenate([each.sums for each in made.rhythm.means])
+        counts += np.concatenate([each.counts for each in made.rhythm.means])
     days = sums / counts
 
     count = sum(len(rows["date"]) for rows in assets)

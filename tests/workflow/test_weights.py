@@ -1,0 +1,69 @@
+"""`volflow weights`, and the reruns that a file of weights or events causes."""
+
+import datetime as dt
+
+import polars as pl
+import pytest
+
+from tests.simulated import market
+from tests.workflow.project import Project
+from volflow.cli import main
+from volflow.models.har.pooled.weights import read_weights
+from volflow.stages.weights import fit_weights
+
+
+def test_a_set_of_weights_rests_on_no_later_day():
+    tables = [market(1100, seed) for seed in range(4)]
+    end = dt.date(2003, 12, 31)
+    later = pl.when(pl.col("date") > end).then(3).otherwise(1)
+    first = fit_weights(tables)
+    second = fit_weights(t.with_columns(pl.col("rv", "squared_return") * later) for t in tables)
+    assert [each.last_day for each in first] == [end, tables[0]["date"][-1]] * 3
+    for one, other in zip(first, second, strict=True):
+        assert (one == other) == (one.last_day == end)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed in range(4):
+        market(900, seed)["date", "close"].write_csv(f"p{seed}.csv")
+    return tmp_path
+
+
+def test_the_command_refuses_what_it_cannot_do(folder, capsys):
+    for arguments, said in (
+        (["p0.csv", "-o", "w.toml"], "at least 3,000 days"),
+        (["p*.csv", "-o", "p1.csv"], "holds no weights"),
+        (["q*.csv", "-o", "w.toml"], "matches no file"),
+    ):
+        assert main(["weights", *arguments]) == 1
+        assert said in capsys.readouterr().err
+    assert not (folder / "w.toml").exists()
+
+
+def test_changed_weights_and_events_change_the_forecasts(folder):
+    assert main(["weights", "p*.csv", "--output", "w.toml"]) == 0
+    assert {each.source for each in read_weights(folder / "w.toml")} == {"closes"}
+    (folder / "e.csv").write_text("symbol,date\np0,2003-01-06\np1,2003-02-03\n")
+    events = {"events": {"news": "e.csv"}}
+    config = {
+        "assets": {"p1": {"daily": "p1.csv", "start": "2002-01-01"} | events},
+        "universes": {"u": {"daily": "p[01].csv"} | events},
+        "models": {"g": {"kind": "har_global", "weights": "w.toml"}},
+        "windows": {"w": {"kind": "rolling", "length": 500, "refit_every": 50}},
+    }
+    project = Project(folder, config)
+
+    def latest():
+        project.run("results/latest.csv")
+        return pl.read_csv(folder / "results/latest.csv").sort("universe", "asset")["forecast"]
+
+    first = latest()
+    text = (folder / "w.toml").read_text()
+    (folder / "w.toml").write_text(text.replace("const = [", "const = [0,0,0,0,0] # "))
+    second = latest()
+    assert (first != second).all()
+    with (folder / "e.csv").open("a") as file:
+        file.write("p1,2004-06-14\n")  # the day after the data
+    assert (latest() != second).to_list() == [True, False, True]
