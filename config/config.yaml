@@ -82,15 +82,16 @@ studies:
     title: All the volatility models on the simulated market
     assets: [market]
     models:
-      [har, log_har, combination, last_rv, garch, gjr_t, egarch, riskmetrics, heavy, realised_garch,
-       arma_garch, stepwise, gp, fuzzy_garch, fuzzy_heavy]
+      [global_rv, har, log_har, combination, last_rv, garch, gjr_t, egarch, riskmetrics, heavy,
+       realised_garch, arma_garch, stepwise, gp, fuzzy_garch, fuzzy_heavy]
     windows: [quarterly]
     proxy: rv # the daily column that forecasts are scored against
     benchmark: har
   sp500:
     title: Volatility and value at risk of the S&P 500
     assets: [sp500]
-    models: [garch, gjr_t, riskmetrics]
+    models: [global, garch, gjr_t, riskmetrics]
+    benchmark: garch
     windows: [ahead]
     span: period # score the mean over each horizon's days, not its last day alone
     periods: {crisis: [2008-09-01, 2009-03-31], calm: [2012-01-01, 2017-12-31]}

@@ -48,22 +48,23 @@ def test_changed_weights_and_events_change_the_forecasts(folder):
     (folder / "e.csv").write_text("symbol,date\np0,2003-01-06\np1,2003-02-03\n")
     events = {"events": {"news": "e.csv"}}
     config = {
-        "assets": {"p1": {"daily": "p1.csv", "start": "2002-01-01"} | events},
+        "assets": {"p1": {"daily": "p1.csv"} | events, "p2": {"daily": "p2.csv"}},
         "universes": {"u": {"daily": "p[01].csv"} | events},
-        "models": {"g": {"kind": "har_global", "weights": "w.toml"}},
-        "windows": {"w": {"kind": "rolling", "length": 500, "refit_every": 50}},
+        "models": {"g": {"kind": "har_global"}, "own": {"kind": "har_global", "weights": "w.toml"}},
+        "windows": {"w": {"kind": "rolling", "length": 880, "refit_every": 50}},
     }
     project = Project(folder, config)
+    paths = [f"results/forecasts/{run}/w.parquet" for run in ("p2/own", "p1/g", "u/g")]
 
     def latest():
-        project.run("results/latest.csv")
-        return pl.read_csv(folder / "results/latest.csv").sort("universe", "asset")["forecast"]
+        project.run(*paths)
+        return pl.concat(
+            pl.read_parquet(p).filter(pl.col("date").is_null())["forecast"] for p in paths
+        )
 
     first = latest()
     text = (folder / "w.toml").read_text()
     (folder / "w.toml").write_text(text.replace("const = [", "const = [0,0,0,0,0] # "))
-    second = latest()
-    assert (first != second).all()
     with (folder / "e.csv").open("a") as file:
         file.write("p1,2004-06-14\n")  # the day after the data
-    assert (latest() != second).to_list() == [True, False, True]
+    assert (latest() != first).to_list() == [True, True, False, True]

@@ -14,7 +14,8 @@ Rows = Mapping[str, Floats]
 """One asset's `date` and inputs. `iv` may be NaN."""
 
 FEWEST_ROWS = 3000
-_GROWTH = 1.7  # in rows, from one set to the next
+# A new set is due once the rows have grown so much, or by less if the last is four years old.
+_GROWTH, _SLOW_GROWTH, _OLD = 2, 1.2, 4 * 365
 _MOST_ROWS = 500_000  # in one regression; beyond that, rows are thinned evenly
 _KEEP = 10  # times the ridge, on the other terms when those of iv are added
 _FEWEST_YEARS = 3  # in a set before the last: weights from one crisis alone mislead
@@ -29,13 +30,14 @@ def train(settings: HarGlobal, source: str, assets: Sequence[Rows]) -> Iterator[
         return
     days = np.sort(np.concatenate([rows["date"] for rows in assets]).astype(np.int64))
     years = np.unique(days.astype("datetime64[D]").astype("datetime64[Y]"))
-    needed = FEWEST_ROWS
+    then, rows_then = days[-1], 0
     for last in [*(years[_FEWEST_YEARS:].astype("datetime64[D]").astype(np.int64) - 1), days[-1]]:
         count = int(days.searchsorted(last, "right"))
-        if count >= (FEWEST_ROWS if last == days[-1] else needed):
+        growth = _SLOW_GROWTH if last - then >= _OLD else _GROWTH
+        if count >= FEWEST_ROWS and (count >= growth * rows_then or last == days[-1]):
             cut = [_until(rows, last) for rows in assets]
             if cut := [rows for rows in cut if len(rows["date"]) >= settings.min_rows]:
-                needed = int(_GROWTH * count)
+                then, rows_then = last, count
                 yield _fitted(settings, source, cut, int(last))
 
 
