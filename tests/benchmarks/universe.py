@@ -154,11 +154,11 @@ def large(folder):
 
 
 def small(folder):
-    """The README's study on the S&P 500, and again after an edit, beside the first release."""
+    """The first README's study on the S&P 500, and again after an edit, beside that release."""
     archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "release", filter="data")
-    config, roots = example("README.md", "yaml"), (folder / "release", ROOT)
+    config, roots = example(folder / "release/README.md", "yaml"), (folder / "release", ROOT)
     for root in roots:  # as installing does
         compileall.compile_dir(root / "workflow", quiet=1)
     times = np.empty((3, 2, 2))
