@@ -11,8 +11,8 @@ from volflow.errors import VolflowError, suggest
 from volflow.ingest.store.manifest import Ingested
 from volflow.ingest.store.members import Catalogue, Members
 from volflow.layout import Layout
-from volflow.measures.daily_table import Noted, assemble
-from volflow.measures.events import Days, Events, with_events
+from volflow.measures.asset_table import measure
+from volflow.measures.events import Days, Events
 from volflow.stages.facts import facts_of
 from volflow.stages.manifests import ingested
 
@@ -67,29 +67,12 @@ def member_table(
     events: Days,
 ) -> tuple[dict[str, pl.DataFrame], bundles.Notes]:
     inputs = {key: members.data(name) for key, members in own.items()}
-    daily = assemble(settings.daily_rules(), inputs | dict(series), _measured(settings, inputs))
-    daily = with_events(daily, events)
+    daily = measure(settings, inputs | dict(series), events)
     warnings = daily.notes["warnings"] + [
         f"No file of `{key}` holds this member, so it lacks the columns that come from there."
         for key in settings.own_sources()
         if key not in own
     ]
     notes = {"warnings": warnings, "open_to_close": daily.notes["open_to_close"]}
-    notes |= facts_of(daily.table, settings.days_per_year)
-    return {"daily": daily.table, "quality": daily.quality}, notes | {
-        "simulated": settings.simulated
-    }
-
-
-def _measured(settings: Universe, inputs: Mapping[str, Ingested]) -> list[Noted]:
-    measured: list[Noted] = []
-    if ticks := {kind: inputs[kind] for kind in sorted(settings.intraday_kinds() & set(inputs))}:
-        from volflow.measures.intraday.liquidity import liquidity_table
-        from volflow.measures.intraday.realised import realised_table
-
-        measured += [realised_table(ticks, settings), liquidity_table(ticks, settings)]
-    if "options" in inputs:
-        from volflow.measures.implied import implied_volatility  # it imports scipy
-
-        measured.append(implied_volatility(inputs["options"]))
-    return measured
+    notes |= facts_of(daily.table, settings.days_per_year) | {"simulated": settings.simulated}
+    return {"daily": daily.table, "quality": daily.quality}, notes
