@@ -65,6 +65,8 @@ def test_agrees_with_arch(mean):
     assert row["loglik"] == pytest.approx(peer.loglikelihood, abs=1e-6)
     assert [row[name] for name in names] == pytest.approx(peer.params.to_list(), rel=1e-3)
     assert [row[f"se_{name}"] for name in names] == pytest.approx(peer.std_err.to_list(), rel=5e-3)
+    first = peer.conditional_volatility[1] ** 2
+    assert result.forecasts["forecast"][0] == pytest.approx(first, rel=1e-3)
     last, ahead = result.forecasts.tail(3), peer.forecast(horizon=10)
     path = ahead.variance.to_numpy()[-1]
     np.testing.assert_allclose(last["forecast"], path[[0, 1, 9]], rtol=1e-3)

@@ -73,6 +73,13 @@ class Surface:
                 for name, values in path.items():
                     found[name][due] = np.asarray(values)[row[due], lane[due]]
                     state[name] = np.asarray(values)[-1]
+        if (fresh := days == 0).any():  # a lagged mean's first origin has filtered no day
+            p = recursion.parameters(
+                dict(zip(recursion.bounds, points[:, sample[fresh]], strict=True))
+            )
+            known = dict(zip(self._known, self._own[2:, sample[fresh]], strict=True))
+            for name, first in recursion.start(p, known).items():
+                found[name][fresh] = first
         return found
 
     def _lanes(self, points: Floats, sample: Ints, width: int) -> Iterator[tuple[int, Floats]]:
