@@ -78,7 +78,7 @@ def summary(pairs, horizon):
         draws.append(np.mean(ours[theirs > 0] / theirs[theirs > 0]))
     low, high = np.quantile(draws, [0.025, 0.975])
     worst = f"worst {ratios.max():.3f} ({list(pairs)[ratios.argmax()]})"
-    return ratios.mean(), f"{low:.3f} to {high:.3f}, wins {(ratios < 1).sum()}, {worst}"
+    return ratios.mean(), f"{low:.3f} to {high:.3f}, median {np.median(ratios):.3f}, {worst}"
 
 
 def accuracy(folder, weights):

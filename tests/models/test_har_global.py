@@ -221,6 +221,12 @@ def test_bad_bars_do_little_harm(spoilt):
     assert rms(errors(daily.with_columns(**spoilt))) < 1.25 * rms(errors(daily))
 
 
+def test_rows_before_a_listing_do_not_drag_forecasts_down():
+    listed = np.arange(700) >= 450
+    found = errors(bars(700, boost=listed * 1.0).drop("high"), length=520)
+    assert abs(found.mean()) < 0.3
+
+
 def test_bars_without_a_range_count_as_closes():
     daily = bars(400)
     flat = daily.with_columns(open="close", high="close", low="close")

@@ -24,6 +24,7 @@ from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import tiles
 
 _MOST_CORRECTION = 1.0
+_SHORTEST_CUT = 128  # rows
 _LONGEST_STRIDE = 512  # calendar days
 
 
@@ -41,7 +42,8 @@ class _Pass(NamedTuple):
 def fit(settings: HarGlobal, samples: Samples, steps: int) -> Fits:
     sets = read_weights(settings.weights or SHIPPED)
     chosen = _chosen(settings, samples, sets)
-    skip = np.array([_skipped(dates) for dates in samples.each("date")])
+    windows = zip(samples.each("date"), samples.each(settings.observed), strict=True)
+    skip = np.array([_skipped(*window, settings.min_rows) for window in windows])
     events = [f"{at}_{name}" for name in settings.events or () for at in ("on", "after")]
     own = np.zeros((len(samples), bands_for(steps), MOST_TERMS))
     factors = np.empty((len(samples), len(rhythm.KINDS) + len(events)))
@@ -96,15 +98,18 @@ def _chosen(settings: HarGlobal, samples: Samples, sets: Sequence[Weights]) -> I
     return chosen
 
 
-def _skipped(dates: Floats) -> int:
+def _skipped(dates: Floats, target: Floats, fewest: int) -> int:
     """A window's first rows are left out, up to a round date, so that neighbours share a pass.
 
-    That takes at most two fifths of its span, and at most 512 calendar days.
+    That takes at most two fifths of its span. Rows before the price first moves go too.
     """
-    if len(dates) < 128:
-        return 0
-    stride = min(2 ** int(np.log2(0.4 * (dates[-1] - dates[0]))), _LONGEST_STRIDE)
-    return min(int(dates.searchsorted(-(-dates[0] // stride) * stride)), len(dates) // 2)
+    skip = 0
+    if len(dates) >= _SHORTEST_CUT:
+        stride = min(2 ** int(np.log2(0.4 * (dates[-1] - dates[0]))), _LONGEST_STRIDE)
+        skip = min(int(dates.searchsorted(-(-dates[0] // stride) * stride)), len(dates) // 2)
+    if not target[skip]:
+        skip += int(np.argmax(target[skip:] > 0))
+    return min(skip, len(dates) - fewest)
 
 
 def _passes(
