@@ -30,7 +30,10 @@ def table(folder, text, **hints):
         ("when,eps\n2001-01-13,0.3\n2001-02-02,\n", {}),  # a Saturday counts on Monday
         ("Earnings Date,EPS\n2001-01-15 16:05:00-05:00,1\n2001-02-02 23:00:00-05:00,2\n", {}),
         ("date\n2001-01-14\n2001-02-01\n", {"shift_days": 1}),
-        ("date,n\n2001-01-15,1\n2001-01-16,2\n2001-02-02,1\n", {"filter": {"n": 1}}),
+        ("date,bank\n2001-01-15,a\n2001-01-16,b\n2001-02-02,a\n", {"filter": {"bank": "a"}}),
+        ("When;What\n15.01.2001;Q4 results\n02.02.2001;Annual meeting\n", {}),
+        ("ACME,2001-01-15\nACME,2001-02-02\n", {}),
+        ('date\n"Jan 15, 2001"\n"Feb 2, 2001"\n', {}),
         ("ticker,date\nA,2001-01-15\nB,2001-01-16\nA,2001-02-02\n", {"filter": {"symbol": "A"}}),
         ("end,rdq\n2000-12-31,2001-01-15\n2001-01-31,2001-02-02\n", {"columns": {"date": "rdq"}}),
     ],

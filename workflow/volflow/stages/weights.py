@@ -58,6 +58,8 @@ def fit_weights(tables: Iterable[pl.DataFrame], measure: str = "rv") -> list[Wei
     """Each daily table serves every source that it can."""
     realised: HarGlobal = validated(HarGlobal, {"target": measure}, "--measure")
     variance = HarGlobal()
+    if realised.observed == variance.observed:
+        raise VolflowError("--measure names a realised measure, such as rv. Leave it out.")
     needs = {
         "rv": (realised, ("return",)),
         "rv_alone": (realised, ()),

@@ -98,7 +98,11 @@ def _separator(lines: list[str]) -> str:
     if any(scores.values()):
         return max(scores, key=lambda separator: scores[separator])
     # To a space, a date and its time are two cells, so spaces are the last resort.
-    return " " if score(" ") else "\t"
+    if score(" "):
+        return " "
+    # A list of events has one date a line, and else only words.
+    dated = (s for s in present for t in examined if s in t and "D" in map(classify, t.split(s)))
+    return next(dated, "\t")
 
 
 def _split(lines: str, separator: str, label: str, before: int = 0) -> tuple[list[Row], list[int]]:
