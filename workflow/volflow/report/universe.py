@@ -14,7 +14,7 @@ from volflow.report.study import StudyResults, ahead
 from volflow.report.verdict import SIGNIFICANCE, p_in_words
 
 _LEVEL = 0.05
-_HEAVY = 0.2  # of a model's pooled loss, for one member
+_HEAVY = 0.2  # of a model's pooled loss
 _TEXT = ("universe", "asset", "window", "model", "loss", "reason", "period", "target")
 _FLAWS = {"failed": "Failed", "not_converged": "Unconverged", "filtered": "Filtered"}
 
@@ -186,18 +186,28 @@ class Pooled:
                 f"is undefined for {some(models) or 'a model'}. That flatters such a model."
             )
         if self.loss == "qlike" and len(own := self.member_losses):
-            weight = pl.col("value") * pl.col("n")
-            top = own.with_columns(share=weight / weight.sum().over("model")).sort("share")[-1]
-            if (share := top["share"][0]) > max(_HEAVY, 3 / facts["members"]):
-                yield (
-                    f"One member, {top['asset'][0]}, holds {share:.0%} of the whole loss of "
-                    f"{top['model'][0]}, and so sways the average. The median ratio and the wins "
-                    "show the typical member."
-                )
+            yield from heavy_members(own)
         if facts["rescaled"]:
             yield (
                 f"Rescaled to the hours of {self.universe.study.scoring.proxy}, by the ratio of "
                 f"means in each training window: {', '.join(facts['rescaled'])}."
+            )
+
+
+def heavy_members(losses: pl.DataFrame) -> Iterator[str]:
+    """Say so if a twentieth of the members, or just one, holds far too much of a loss."""
+    count = losses["asset"].n_unique()
+    few, weight = max(1, count // 20), pl.col("value") * pl.col("n")
+    shares = losses.with_columns(share=weight / weight.sum().over("model")).drop_nulls("share")
+    heaviest = shares.sort("share", descending=True, maintain_order=True).group_by(
+        "model", maintain_order=True
+    )
+    tops = heaviest.agg(pl.col("asset").head(few), pl.col("share").head(few).sum())
+    for model, names, share in tops.sort("share", maintain_order=True).tail(1).rows():
+        if share > max(_HEAVY, 3 * few / count):
+            yield (
+                f"{share:.0%} of the whole loss of {model} comes from {some(names)}, which sways "
+                "the average. The median ratio and the wins show the typical member."
             )
 
 
