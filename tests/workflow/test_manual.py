@@ -58,6 +58,7 @@ def test_the_module_example(folder):
             "config/README.md",
             "docs/comparison.md",
             "docs/gp.md",
+            "docs/har-global.md",
             "docs/intraday.md",
             "docs/returns.md",
             "docs/universes.md",

@@ -58,7 +58,7 @@ def design(
     later = [(variance, base)]
     if source != "rv_alone":
         r = read("return") / np.sqrt(beat.factor)
-        named |= terms.of_returns(r, v, level, named)
+        named |= terms.of_returns(r, v, level, named, noisy)
     if source == "bars":  # the target is the squared return, which the bar's variance steadies
         scale = terms.close_to_close(r, v)
         named["scale"] = np.log(scale)

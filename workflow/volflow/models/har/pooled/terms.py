@@ -55,7 +55,7 @@ def of_sizes(v: Floats, level: Floats, noisy: bool) -> Terms:
     }
 
 
-def of_returns(r: Floats, v: Floats, level: Floats, sizes: Terms) -> Terms:
+def of_returns(r: Floats, v: Floats, level: Floats, sizes: Terms, noisy: bool) -> Terms:
     unit = level * average(np.abs(r), 250) / average(v, 250)
 
     def z(values: Floats) -> Floats:
@@ -63,7 +63,10 @@ def of_returns(r: Floats, v: Floats, level: Floats, sizes: Terms) -> Terms:
 
     trend = {half_life: z(average(r, half_life)) for half_life in (2, 10, 30, 120)}
     falls = np.minimum(r, 0)
-    fall_2 = z(average(falls, 2))
+    fall_2, slope = z(average(falls, 2)), np.clip(sizes["level_30"], -1, 1)
+    if noisy:  # the level is slow, so two crashes running would be far outside the usual
+        trend[2], fall_2 = np.clip(trend[2], -1.5, 1.5), np.maximum(fall_2, -1.5)
+        slope = np.clip(slope, -0.4, 0.4)
     # How this asset's variance has answered the day before's return: indices' rises after a fall.
     today = _known(sizes["today"])
     answers = yesterday(np.clip(_known(r / unit), -3, 3)) * np.clip(
@@ -78,7 +81,7 @@ def of_returns(r: Floats, v: Floats, level: Floats, sizes: Terms) -> Terms:
         "agreement": np.clip(trend[10] * trend[30], -0.5, 0.5),
         "fall": z(falls),
         "fall_2": fall_2,
-        "fall_slope": fall_2 * np.clip(sizes["level_30"], -1, 1),
+        "fall_slope": fall_2 * slope,
         "leverage": leverage,
         "leverage_trend": leverage * trend[2],
     } | {

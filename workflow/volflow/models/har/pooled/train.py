@@ -17,9 +17,9 @@ FEWEST_ROWS = 3000
 # A new set is due once the rows have grown so much, or by less if the last is four years old.
 _GROWTH, _SLOW_GROWTH, _OLD = 2, 1.2, 4 * 365
 _MOST_ROWS = 500_000  # in one regression; beyond that, rows are thinned evenly
-_KEEP = 10  # times the ridge, on the other terms when those of iv are added
+_KEEP = 25  # times the ridge, on the other terms when those of iv are added
 _FEWEST_YEARS = 3  # in a set before the last: weights from one crisis alone mislead
-_RIDGE = 400  # rows, times the horizon
+_RIDGE = 150  # rows, times the horizon
 _MOST_SURPRISE = 30  # times the forecast that an outcome can count for
 _NEUTRAL_DAYS = 30.0  # with a factor of 1, added to each kind of day
 
