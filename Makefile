@@ -3,7 +3,7 @@ CORES ?= all
 BENCHMARKS ?= $(basename $(notdir $(shell grep -l __main__ tests/benchmarks/*.py)))
 BIN := .venv/bin
 
-.PHONY: setup run lint test bench install-test slurm-test reference
+.PHONY: setup run lint test bench papers install-test slurm-test reference
 
 setup: .venv/installed
 
@@ -32,6 +32,9 @@ test: lint
 bench: setup
 	$(BIN)/pip install --quiet -r envs/requirements-bench.txt
 	@status=0; for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || status=1; done; exit $$status
+
+papers: setup
+	$(BIN)/python -m tests.papers.rebuild --cores $(CORES) $(PAPERS)
 
 install-test: setup
 	$(BIN)/pytest tests/installed/demo.py

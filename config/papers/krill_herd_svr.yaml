@@ -1,7 +1,6 @@
 # Stasinakis, Sermpinis, Psaradellis and Verousis, "Krill Herd Support Vector Regression and
 # Heterogeneous Autoregressive Leverage", at the paper's settings and dates, on the S&P 500 index.
-# For its ETFs, give USO, GLD and SLV a pair of assets each, and `expense_ratio` a rate for each
-# asset: 0.0045, 0.004 and 0.005. It takes about two minutes, so it needs no quick setting.
+# real/krill_herd_svr.yaml has its ETFs. `leverage_on: rises` is the rule as the paper words it.
 assets:
   sp500: {daily: resources/demo/sp500.csv, start: 2012-01-03, end: 2014-12-31}
   sp500_to_2013: {daily: resources/demo/sp500.csv, start: 2012-01-03, end: 2013-12-31}
@@ -23,7 +22,7 @@ studies:
     title: Can a tuned nu-SVR forecast daily returns?
     assets: [sp500]
     windows: [year2014]
-    trading: {leverage: parkinson}
+    trading: {leverage: parkinson, leverage_on: rises}
   krill_herd_svr_in_sample:
     title: The same models on the days that they were fitted to
     assets: [sp500_to_2013]
@@ -34,4 +33,4 @@ studies:
     assets: [sp500]
     models: [zero, best_linear, svr_krill]
     windows: [monthly]
-    trading: {leverage: parkinson}
+    trading: {leverage: parkinson, leverage_on: rises}
