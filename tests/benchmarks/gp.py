@@ -59,7 +59,7 @@ def held_out(predicted, y):
 
 
 def as_in_a_job(threads):
-    from volflow.stages.__main__ import _keep_freed_memory
+    from volflow.stages.job import _keep_freed_memory
 
     os.environ["PJRT_NPROC"] = str(threads)
     _keep_freed_memory()

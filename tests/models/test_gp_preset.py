@@ -73,6 +73,14 @@ def test_the_forecast_follows_volatility_to_a_record():
     assert made.forecasts["forecast"][-20:].mean() > 2 * daily["rv"][:600].max()
 
 
+def test_a_few_dead_holidays_do_not_make_the_next_one_absurd():
+    random = np.random.default_rng(0)
+    holiday = np.arange(1000) % 250 == 0
+    y = np.where(holiday, 1e-3, 1) * random.gamma(4, 0.25, 1000)
+    found = ridge.Ridge(np.array([random.normal(size=1000), holiday])).solve_qlike(y)
+    assert -2 < found[2] < -0.3
+
+
 @settings(max_examples=10)
 @given(seed=st.integers(0, 1000))
 def test_without_its_penalty_and_cap_the_fit_is_a_gamma_regression(seed):

@@ -5,6 +5,7 @@ import numpy as np
 from volflow.arrays import Floats
 
 _PENALTY_ROWS = 20
+_INDICATOR_ROWS = 4
 _SCORING_STEPS = 25
 _MOST_PULL = 4.0  # an outcome pulls on the slopes as if it were at most this times its fit
 _MOST_RATIO = 50.0  # and on the intercept
@@ -13,16 +14,18 @@ _MOST_RATIO = 50.0  # and on the intercept
 class Ridge:
     """On (regressors, rows). Coefficients are in their own units, the intercept first.
 
-    Each standardised slope but the first is shrunk by a penalty that is worth 20 rows.
+    Each standardised slope but the first is shrunk by a penalty that is worth 20 rows, times
+    `strength`. An indicator that is 1 on only n rows keeps about n / (n + 4) of its effect.
     """
 
-    def __init__(self, x: Floats) -> None:
+    def __init__(self, x: Floats, strength: float = 1) -> None:
         self._x, self._centres = x, x.mean(axis=1)
         varies = x.std(axis=1) > 1e-9 * np.abs(self._centres)
         spreads = np.where(varies, x.std(axis=1), np.inf)[:, None]
         z = (x - self._centres[:, None]) / spreads
-        penalty = np.diag([1e-6, *[_PENALTY_ROWS] * (len(x) - 1)])
-        self._slopes = np.linalg.inv(z @ z.T + penalty) @ z / spreads
+        penalties = np.array([1e-6, *[_PENALTY_ROWS * strength] * (len(x) - 1)])
+        penalties += ((x == 0) | (x == 1)).all(axis=1) * _INDICATOR_ROWS / spreads[:, 0] ** 2
+        self._slopes = np.linalg.inv(z @ z.T + np.diag(penalties)) @ z / spreads
 
     def solve(self, y: Floats) -> Floats:
         slopes = self._slopes @ (y - y.mean())

@@ -51,7 +51,7 @@ def fit(settings: Gp, sample: Samples, steps: int) -> Fits:
             continue
         for terms in own:
             taken = np.array([*range(len(base)), *terms])
-            ridge = Ridge(regressors[taken, :pairs])
+            ridge = Ridge(regressors[taken, :pairs], strength=step)  # later days are noisier
             found[[0, *taken + 1]] += ridge.solve_qlike(observed[rows[:pairs] + step]) / len(own)
     coefficients[0] = [float(f"{number:.{_DIGITS}g}") for number in coefficients[0]]
     if not np.isfinite(coefficients[0]).all():
