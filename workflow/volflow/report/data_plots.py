@@ -40,7 +40,7 @@ def plots(
     if "iv" in present:
         caption = "The annualised implied volatility, over each day's realised one if there is any."
         draw = partial(_implied, daily, "rv" in present, year)
-        yield Plot(f"iv+{asset}", f"Implied volatility: {label}", caption, draw, 2.6)
+        yield Plot(f"iv+{asset}", f"Implied volatility: {label}", caption, draw, 2.8)
     if (intraday := notes.get("intraday", {})).get("signature"):
         caption = (
             "Left: the mean RV at each sampling step. A rise toward short steps is microstructure "
@@ -106,7 +106,7 @@ def _implied(daily: pl.DataFrame, with_rv: bool, year: float, figure: Figure) ->
     look = style.line(0) | {"marker": _marker(len(known))}
     axes.plot(known["date"].to_numpy(), 100 * known["iv"].to_numpy(), label="iv", **look)
     axes.set(ylabel=style.volatility_label(year), ylim=(0, None))
-    axes.legend(loc="upper left")
+    style.legend(figure, axes)
 
 
 def _intraday(

@@ -59,12 +59,14 @@ def fit(settings: Gp, sample: Samples, steps: int) -> Fits:
 
     formula = _formula(coefficients[0], len(base), trees)
     text = formula.text([*map(operand, used), *marks])
+    short = {f"x{index}": name for index, name in enumerate(used, 1)}
+    key = "; ".join(f"{symbol} = {name}" for symbol, name in short.items())
     fitted = np.exp(coefficients[0, 0] + coefficients[0, 1:] @ regressors)
     in_trees = [np.any([uses(t, len(used)) for t in (constant(0), *r.terms)], axis=0) for r in runs]
     front = np.mean([run.front for run in runs], axis=0)
     columns: dict[str, Any] = {
         "formula": text,
-        "best_formula": text,
+        "best_formula": f"{formula.text([*short, *marks])}, where {key}",
         "fitness": np.mean(y / fitted + np.log(fitted / y.mean())),
         "length": float(formula.length),
         "terms": len(trees),

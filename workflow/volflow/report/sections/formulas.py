@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import polars as pl
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from volflow.config.features import parse
@@ -122,7 +123,9 @@ def _draw_features(daily: pl.DataFrame, texts: list[str], figure: Figure) -> Non
         axes.set_title(textwrap.shorten(text, 48))
     for axes in grid.flat[len(texts) :]:
         axes.set_axis_off()
-    figure.autofmt_xdate(rotation=30)
+    locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
+    labels = ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+    grid[0, 0].xaxis.set(major_locator=locator, major_formatter=labels)
 
 
 def _formulas(slug: str, place: str, fits: pl.DataFrame) -> Table:
@@ -134,9 +137,8 @@ def _formulas(slug: str, place: str, fits: pl.DataFrame) -> Table:
         .otherwise(text)
         .alias("formula"),
     )
-    caption = (
-        f"{place}: the best run's formula in the last fits. The fits file has them all in full."
-    )
+    whose = "the" if "terms" in fits.columns else "the best run's"
+    caption = f"{place}: {whose} formula in the last fits. The fits file has them all in full."
     if "missing" in fits.columns and fits["missing"][-1]:
         caption += f" Features that this asset lacks: {fits['missing'][-1]}."
     return Table(f"formulas+{slug}", caption, frame)
