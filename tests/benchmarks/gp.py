@@ -174,9 +174,9 @@ def speed(cores):
         )
     own, peer = found["volflow"], found["Operon"]
     ratio = own["trees"] * peer["seconds"] / peer["trees"]
-    print(f"  times Operon's rate, cold: {ratio / (own['seconds'] + own['compiling']):.3g}")
     return [
         verdict("times Operon's rate, warm", ratio / own["seconds"], at_least=6),
+        verdict("the same, cold", ratio / (own["seconds"] + own["compiling"]), at_least=3),
         verdict("peak memory, GB", own["peak_gb"], at_most=3),
     ]
 

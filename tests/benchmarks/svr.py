@@ -1,7 +1,7 @@
 """The ARMA pool beside statsmodels, and Krill Herd beside libsvm: `python -m tests.benchmarks.svr`.
 
 WTI returns, 374 training and 128 validation rows. statsmodels maximises the exact likelihood, which
-is more work than conditional least squares, and is timed on every 75th order, on one core.
+is more work than conditional least squares, and is timed on every 37th order, on one core.
 
 The libsvm side is the same Krill Herd on the same threads, calling scikit-learn's NuSVR for each
 krill, with a precomputed kernel, which is its faster form. Both solvers stop at the same tolerance
@@ -39,11 +39,11 @@ def pool():
     y = Y[:TRAINING]
     (cold, fits), (warm, _) = (timed(lambda: list(fit_all(y, ORDERS))) for _ in range(2))
     with warnings.catch_warnings(action="ignore"):
-        peers = [timed(ARIMA(y, order=(p, 0, q)).fit) for p, q in ORDERS[::75]]
+        peers = [timed(ARIMA(y, order=(p, 0, q)).fit) for p, q in ORDERS[::37]]
     slow = np.mean([seconds for seconds, _ in peers]) * len(ORDERS)
     ratios = [
         fit.residuals(y)[20:].var() / peer.resid[20:].var()
-        for fit, (_, peer) in zip(fits[::75], peers, strict=True)
+        for fit, (_, peer) in zip(fits[::37], peers, strict=True)
     ]
     print(f"{len(ORDERS)} ARMA fits: cold {cold:.1f} s, warm {warm:.1f} s")
     print(f"  statsmodels {slow:.0f} s, extrapolated from {len(peers)} fits")
