@@ -65,14 +65,10 @@ def liq_garch(results):
         for words, model in (("GARCH", "garch"), ("LIQ-GARCH", "liq_garch")) * (asset != "crb"):
             values = (one(losses, "value", model=model, window=window) for window in windows)
             yield f"{words} on {label}", [f"{value:.3f}" for value in values]
-    yield from liq_garch_search(results, "Quick search")
-
-
-def liq_garch_search(results, label="The paper's size"):
     change = one(study(results, "liq_garch_search", "losses"), "change", model="search", loss="mse")
     fit = last_fit(results, "wti", "search", "full")
     liquidity = "yes" if fit["use_roll_liquidity^2"] else "no"
-    yield label, [f"{-100 * change:.1f}", f"{fit['length']:.0f}", liquidity]
+    yield "Quick search", [f"{-100 * change:.1f}", f"{fit['length']:.0f}", liquidity]
 
 
 def fuzzy_heavy(results):
