@@ -16,7 +16,7 @@ from volflow import VolflowError, cache, daily_table, run_backtest
 from volflow.backtest import batches
 from volflow.config.models.har import HarGlobal
 from volflow.models.har.pooled import days, own
-from volflow.models.har.pooled.design import BANDS, MOST_TERMS, design
+from volflow.models.har.pooled.design import BANDS, design
 from volflow.models.har.pooled.weights import SHIPPED, read_weights, unfitted, weights_text
 from volflow.models.shared.samples import Samples
 
@@ -106,6 +106,19 @@ def test_a_forecast_uses_no_weights_from_its_origin_or_later(tmp_path):
     assert first.filter(pl.col("origin") <= ends[0])["status"].eq("ok").all()
 
 
+def test_in_sample_origins_use_no_later_weights_either(tmp_path):
+    daily, plain = bars(200), unfitted("bars")
+    found = []
+    for const in (0.2, 0.5):
+        dated = {"last_day": daily["date"][99], "rows": 1, "terms": {"const": [const] * 5}}
+        (tmp_path / "w.toml").write_text(weights_text([plain.model_copy(update=dated)], ""))
+        model = MODEL | {"weights": tmp_path / "w.toml"}
+        found.append(run_backtest(daily, model, {"kind": "full"}).forecasts)
+    changed = found[0].filter(found[0]["forecast"] != found[1]["forecast"])
+    assert changed["origin"].min() == daily["date"][100]
+    assert found[0]["forecast"].is_finite().all(ignore_nulls=False)
+
+
 def test_the_fits_say_which_weights_they_took():
     window = {"kind": "rolling", "length": 100, "refit_every": 100}
     fits = run_backtest(market(1000), MODEL | {"target": "rv"}, window).fits
@@ -119,7 +132,6 @@ def test_the_shipped_weights_fit_todays_terms():
     for each in read_weights(SHIPPED):
         model = HarGlobal(target="rv" if each.source.startswith("rv") else "variance")
         names = passed(model, each, daily).names
-        assert len(names) <= MOST_TERMS
         assert not each.rows or list(each.terms) == [n for n in names if not n.startswith("iv")]
     assert "Heber, Lunde, Shephard and Sheppard" in SHIPPED.read_text()
 

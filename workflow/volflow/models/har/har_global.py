@@ -2,8 +2,9 @@
 
     forecast(t + h) = base(t) * exp(weights_h . x(t) + correction_h . x(t)) * factor(t + h)
 
-`pooled/` has the parts. A fit is the correction and the factors of the kinds of day, and it takes
-the newest weights that end before its last row.
+`pooled/` has the parts. A fit takes the newest weights that end before its last row. The correction
+and the factors rest on its rows alone, but `forecast` works them out, as it passes through those
+rows anyway. That halves the cost.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,7 @@ from volflow.arrays import Floats, Ints
 from volflow.config.models.har import HarGlobal
 from volflow.errors import VolflowError
 from volflow.models.har.pooled import days, rhythm
-from volflow.models.har.pooled.design import MOST_TERMS, Design, bands_for, by_step, design
+from volflow.models.har.pooled.design import Design, bands_for, by_step, design
 from volflow.models.har.pooled.measure import sources_of
 from volflow.models.har.pooled.own import corrections
 from volflow.models.har.pooled.weights import SHIPPED, Weights, read_weights
@@ -41,45 +42,47 @@ class _Pass(NamedTuple):
 
 def fit(settings: HarGlobal, samples: Samples, steps: int) -> Fits:
     sets = read_weights(settings.weights or SHIPPED)
-    chosen = _chosen(settings, samples, sets)
-    windows = zip(samples.each("date"), samples.each(settings.observed), strict=True)
+    chosen, targets = _chosen(settings, samples, sets), list(samples.each(settings.observed))
+    windows = zip(samples.each("date"), targets, strict=True)
     skip = np.array([_skipped(*window, settings.min_rows) for window in windows])
-    events = [f"{at}_{name}" for name in settings.events or () for at in ("on", "after")]
-    own = np.zeros((len(samples), bands_for(steps), MOST_TERMS))
-    factors = np.empty((len(samples), len(rhythm.KINDS) + len(events)))
-    status = np.empty(len(samples), np.int64)
-    for made, pooled, weights, served, sample, row in _passes(
-        settings, samples, sets, chosen, skip, steps
-    ):
-        own[served, :, : len(made.names)] = corrections(made, pooled, weights, sample, row + 1)
-        factors[served] = made.rhythm.factors(sample, row)
-        status[served] = np.where(np.isfinite(made.base[sample, row]), Status.OK, Status.FAILED)
+    moves = [target[first:].any() for target, first in zip(targets, skip, strict=True)]
     years = np.array([each.last_day.year if each.rows else np.nan for each in sets])
     columns = {"weights_year": years[chosen]}
-    columns |= dict(zip(events, factors[:, len(rhythm.KINDS) :].T, strict=True))
-    trades = days.open_on(samples)
-    held = {"set": chosen, "skip": skip, "own": own, "factors": factors, "trades": trades}
-    return Fits(status, columns, held)
+    if events := [f"{at}_{name}" for name in settings.events or () for at in ("on", "after")]:
+        factors = np.empty((len(events), len(samples)))
+        for made, _, _, served, sample, row in _passes(settings, samples, sets, chosen, skip, 1):
+            factors[:, served] = made.rhythm.factors(sample, row)[:, len(rhythm.KINDS) :].T
+        columns |= dict(zip(events, factors, strict=True))
+    held = {"set": chosen, "skip": skip, "rows": samples.lengths, "trades": days.open_on(samples)}
+    return Fits(np.where(moves, Status.OK, Status.FAILED), columns, held)
 
 
 def forecast(settings: HarGlobal, fits: Fits, history: Samples, steps: int) -> Forecasts:
     held, sets = fits.held, read_weights(settings.weights or SHIPPED)
-    origins = history.last("date").astype(np.int64)
+    chosen, later = held["set"].copy(), np.maximum(history.lengths - held["rows"], 0)
+    if (inside := history.lengths < held["rows"]).any():  # in sample, the origin is the limit
+        chosen[inside] = _chosen(settings, history.take(inside), sets)
+    origins, events = history.last("date").astype(np.int64), settings.events or ()
     coming = days.following(origins[:, 0], held["trades"], steps)
-    logs, echo = np.empty((len(history), bands_for(steps))), np.empty_like(coming)
-    for made, _, weights, served, sample, row in _passes(
-        settings, history, sets, held["set"], held["skip"], steps
+    value = np.empty(coming.shape)
+    for made, pooled, weights, served, sample, row in _passes(
+        settings, history, sets, chosen, held["skip"], steps
     ):
+        width = made.x.shape[2]
+        ends, fit_of = np.unique(sample * width + row - later[served], return_inverse=True)
+        fitted, last = np.divmod(ends, width)
         x = np.ascontiguousarray(made.x[sample, :, row])[:, None]
-        own = (x * held["own"][served, :, : len(made.names)]).sum(axis=2)
-        logs[served] = (
+        own = (x * corrections(made, pooled, weights, fitted, last + 1)[fit_of]).sum(axis=2)
+        logs = (
             np.log(made.base[sample, row])[:, None]
             + (x * weights).sum(axis=2)
             + np.clip(own, -_MOST_CORRECTION, _MOST_CORRECTION)
         )
-        echo[served] = made.rhythm.echoes.on(sample[:, None], coming[served], origins[served])
-    factor = rhythm.ahead(history, settings.events or (), held["factors"], coming, echo)
-    return Forecasts(np.exp(by_step(logs, steps)) * factor)
+        factors = made.rhythm.factors(fitted, last)[fit_of]
+        echo = made.rhythm.echoes.on(sample[:, None], coming[served], origins[served])
+        factor = rhythm.ahead(history.take(served), events, factors, coming[served], echo)
+        value[served] = np.exp(by_step(logs, steps)) * factor
+    return Forecasts(value)
 
 
 def _chosen(settings: HarGlobal, samples: Samples, sets: Sequence[Weights]) -> Ints:

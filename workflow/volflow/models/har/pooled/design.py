@@ -14,7 +14,6 @@ from volflow.models.shared.tiles import Reader, shifted
 
 # The days after the origin that share a regression, which explains their mean variance.
 BANDS = ((1, 1), (2, 3), (4, 8), (9, 22), (23, 66))
-MOST_TERMS = 34
 FIRST_ROW = 10
 """The averages of earlier rows rest on too few values to learn from."""
 

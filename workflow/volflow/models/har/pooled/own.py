@@ -23,7 +23,8 @@ _LEAST_VARIANCE = 0.02  # of a term, so that one which has hardly moved gets no 
 def corrections(made: Design, pooled: Weights, weights: Floats, sample: Ints, rows: Ints) -> Floats:
     """What to add to `weights`: (fits, bands, terms). Fit i has the first rows[i] of sample[i]."""
     blocks, bands = made.x.shape[2] // BLOCK, len(weights)
-    wanted, back = np.unique(sample * blocks + (rows - 1) // BLOCK - 1, return_inverse=True)
+    whole = (rows - 1) // BLOCK
+    wanted, back = np.unique(sample * blocks + np.maximum(whole - 1, 0), return_inverse=True)
     squares, products = _sums(made, pooled, weights, *np.divmod(wanted, blocks))
 
     count = np.maximum(squares[:, :1, 0], 1e-9)
@@ -37,7 +38,8 @@ def corrections(made: Design, pooled: Weights, weights: Floats, sample: Ints, ro
     centred = products[:, :, 1:] - products[:, :, :1] * mean
     slopes = np.linalg.solve(system, centred[..., None])[..., 0]
     const = products[:, :, 0] / (count + _CONSTANT_RIDGE * doubt) - (slopes * mean).sum(axis=2)
-    return np.concatenate([const[:, :, None], slopes], axis=2)[back]
+    found = np.concatenate([const[:, :, None], slopes], axis=2)[back]
+    return np.where(whole[:, None, None] > 0, found, 0)
 
 
 def _sums(
