@@ -40,6 +40,10 @@ class Combination(ModelSettings):
         return {"har_exp_log": log, "har_exp_sqrt": log.model_copy(update={"transform": "sqrt"})}
 
     @property
+    def positive(self) -> tuple[str, ...]:
+        return () if self.members else (self.observed,)
+
+    @property
     def needs(self) -> tuple[str, ...]:
         return self.members or ()
 
