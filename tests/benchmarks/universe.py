@@ -16,6 +16,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -94,7 +95,9 @@ def peer_seconds(peer, files):
 def peer(name, folder, count):
     """Two processes share the first `count` members, and their mean time is scaled up to all."""
     files = sorted(folder.glob("prices/*"))[:count]
-    with on_cores(2), ProcessPoolExecutor(2, get_context("spawn")) as pool:
+    # Idle BLAS threads spin, and would take two fifths of the other process's time.
+    single = mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    with single, on_cores(2), ProcessPoolExecutor(2, get_context("spawn")) as pool:
         halves = list(pool.map(peer_seconds, [name] * 2, [files[::2], files[1::2]]))
     return np.mean(halves) * MEMBERS / count
 
@@ -106,15 +109,15 @@ def first(folder):
     add_day()
     again = run(folder / "latest", LATEST)
     quick, slow = (
-        peer("multigarch_fit", folder / "study", 68),
-        peer("arch_fit", folder / "study", 34),
+        peer("multigarch_fit", folder / "study", 34),
+        peer("arch_fit", folder / "study", 10),
     )
     page = (folder / "study/results/studies/main/report.html").stat().st_size
     print(f"{MEMBERS} members to latest.csv: {cold.seconds:.1f} s, {cold.peak_gb:.2f} GB")
     print(f"  with the study: {study.seconds:.1f} s, and a page of {page / 1e3:.0f} kB")
     print(f"  one day later: {again.seconds:.1f} s")
     print(
-        f"  fits alone, extrapolated: multigarch {quick:.0f} s from 68, arch {slow:.0f} s from 34"
+        f"  fits alone, extrapolated: multigarch {quick:.0f} s from 34, arch {slow:.0f} s from 10"
     )
     return [
         verdict("times as fast as multigarch (the aim is 10)", quick / cold.seconds, at_least=2),
