@@ -1,8 +1,10 @@
 """Spread independent pieces of work over a job's threads. NumPy and XLA release the GIL."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -31,7 +33,27 @@ def mapped(
     workers = min(count(), len(items)) if worthwhile and not _spread.get() else 1
     if workers <= 1:
         return [function(item) for item in items]
-    context = copy_context()  # which holds `np.errstate`
-    context.run(_spread.set, True)
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(lambda item: context.copy().run(function, item), items))
+    waiting = deque(enumerate(items))
+    results: dict[int, Result] = {}
+
+    def work() -> None:
+        _spread.set(True)
+        try:
+            for index, item in _taken(waiting):
+                results[index] = function(item)
+        finally:
+            waiting.clear()  # after an error, the others stop too
+
+    # The caller works as well: waking it for each result would cost as much as a short piece.
+    with ThreadPoolExecutor(workers - 1) as pool:
+        others = [pool.submit(copy_context().run, work) for _ in range(workers - 1)]
+        copy_context().run(work)  # the context holds `np.errstate`
+        for other in others:
+            other.result()
+    return [results[index] for index in range(len(items))]
+
+
+def _taken(waiting: deque[Item]) -> Iterator[Item]:
+    with suppress(IndexError):
+        while True:
+            yield waiting.popleft()

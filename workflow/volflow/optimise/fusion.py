@@ -20,6 +20,10 @@ from jax import Array, lax
 
 from volflow import cache
 
+# Run programs on the caller's thread. XLA's own queue takes them one at a time, whatever the
+# number of threads that call, and most are too short to be worth handing over.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
+
 _TESTED = {("0.10.2", "x86_64")}  # jaxlib and processor family
 _PATIENCE = 120  # seconds
 

@@ -24,7 +24,6 @@ from volflow.models.shared.likelihood.recursion import Day, Named, Recursion, Sc
 from volflow.optimise.fusion import as_one_function
 
 jax.config.update("jax_enable_x64", True)
-jax.config.update("jax_cpu_enable_async_dispatch", False)  # a pass is too short to hand over
 
 TILE = 32  # lanes: the fewest that run at full speed
 BLOCK = 16  # the most days whose product cannot overflow
