@@ -11,6 +11,13 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def user_cache(tmp_path_factory):
+    """Tests leave the user's own cache folder alone."""
+    os.environ["XDG_CACHE_HOME"] = str(folder := tmp_path_factory.mktemp("user_cache"))
+    return folder
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of vendor files and published data sets, which cannot ship with the project."""

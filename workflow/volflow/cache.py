@@ -4,10 +4,12 @@ import fcntl
 import hashlib
 import json
 import os
+import platform
 import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +20,10 @@ if TYPE_CHECKING:  # `evict` runs in a process that has no other use for NumPy
 
 Arrays = Mapping[str, "NDArray[Any]"]
 
+_USER_BYTES = 200 << 20  # several hundred models
+
 _folder: Path | None = None
+_for_user = ContextVar("for_user", default=False)
 
 
 @contextmanager
@@ -30,6 +35,16 @@ def kept_in(folder: Path) -> Iterator[None]:
         yield
     finally:
         _folder = before
+
+
+@contextmanager
+def for_user() -> Iterator[None]:
+    """Where the cache is off, keep compiled code, and no result, in the user's cache folder."""
+    before = _for_user.set(True)
+    try:
+        yield
+    finally:
+        _for_user.reset(before)
 
 
 def is_on() -> bool:
@@ -61,11 +76,52 @@ def remembered(
     return found
 
 
-def entry(name: str, code: str, key_parts: Iterable[object]) -> Path:
-    """Where a result belongs. The cache must be on."""
+def keeps_code() -> bool:
+    return is_on() or _for_user.get()
+
+
+def remembered_code(
+    name: str, code: str, key_parts: Iterable[object], compute: Callable[[], Arrays]
+) -> Arrays:
+    """As `remembered`, for what suits one kind of processor. The user's folder may be unusable."""
+    key = processor(), *key_parts
+    if is_on() or not _for_user.get() or not (folder := _user_folder()):
+        return remembered(name, code, key, compute)
+    if (found := load(path := entry(name, code, key, folder))) is None:
+        found = compute()
+        with suppress(OSError):
+            store(found, path)
+            evict(folder, _USER_BYTES)
+    return found
+
+
+def _user_folder() -> Path | None:
+    """The entries are code that is run, so the folder must be one that no other user can write."""
+    from platformdirs import user_cache_path
+
+    with suppress(OSError, RuntimeError):  # as when there is no home
+        folder = user_cache_path("volflow") / "compiled"
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        found = folder.stat()
+        if found.st_uid in (0, os.getuid()) and not found.st_mode & 0o022:
+            return folder
+    return None
+
+
+def processor() -> str:
+    """Compiled code fits one kind of processor, and a cluster may have several."""
+    details = Path("/proc/cpuinfo")
+    lines = details.read_text().splitlines() if details.exists() else []
+    features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"{zlib.crc32((platform.machine() + features).encode()):08x}"
+
+
+def entry(name: str, code: str, key_parts: Iterable[object], folder: Path | None = None) -> Path:
+    """Where a result belongs. Without a `folder`, the cache must be on."""
     import numpy as np
 
-    assert _folder is not None
+    folder = folder or _folder
+    assert folder is not None
     digest = hashlib.sha256(fingerprint(code).encode())
     for part in key_parts:
         if isinstance(part, np.ndarray):
@@ -73,7 +129,7 @@ def entry(name: str, code: str, key_parts: Iterable[object]) -> Path:
         else:
             digest.update(f"{part!r}\0".encode())
     key = digest.hexdigest()
-    return _folder / name / key[:2] / f"{key[2:32]}.arrays"
+    return folder / name / key[:2] / f"{key[2:32]}.arrays"
 
 
 def load(path: Path) -> Arrays | None:

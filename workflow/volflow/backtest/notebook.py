@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from volflow import cache
 from volflow.backtest.run import Member, run_block
 from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
@@ -32,7 +33,8 @@ def run_backtest(
     if "return" in daily.columns and "squared_return" not in daily.columns:
         daily = daily.with_columns(squared_return=pl.col("return") ** 2)
     member = Member("", daily.sort("date"), settings, {})
-    (outcome,) = run_block([member], validated(AnyWindow, dict(window), "The window"), seed)
+    with cache.for_user():
+        (outcome,) = run_block([member], validated(AnyWindow, dict(window), "The window"), seed)
     if isinstance(outcome.made, VolflowError):
         raise outcome.made
     for text in outcome.warnings:

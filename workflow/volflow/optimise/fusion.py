@@ -42,7 +42,7 @@ def hint_works() -> bool:
     system = jaxlib.version.__version__, platform.machine()
     if system in _TESTED:
         return True
-    found = cache.remembered("hint", __name__, system, lambda: {"works": np.array(_probe())})
+    found = cache.remembered_code("hint", __name__, system, lambda: {"works": np.array(_probe())})
     return bool(found["works"])
 
 

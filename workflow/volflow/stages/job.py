@@ -12,10 +12,10 @@ import shlex
 import sys
 import time
 import warnings
-import zlib
 from pathlib import Path
 
 from volflow import receipts
+from volflow.cache import processor
 from volflow.errors import VolflowError
 from volflow.fingerprint import fingerprint
 from volflow.layout import Layout
@@ -30,7 +30,7 @@ def configure_libraries(threads: int = 1) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if polars := sys.modules.get("polars"):
         polars.Config.reload_env_vars()
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Layout().cache / f"jax-{_processor()}"))
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Layout().cache / f"jax-{processor()}"))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
@@ -44,14 +44,6 @@ def _keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(trim_threshold, 256 << 20)
         mallopt(mmap_threshold, 32 << 20)
-
-
-def _processor() -> str:
-    """Compiled code fits one kind of processor, and a cluster may have several."""
-    details = Path("/proc/cpuinfo")
-    lines = details.read_text().splitlines() if details.exists() else []
-    features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
-    return f"{zlib.crc32((platform.machine() + features).encode()):08x}"
 
 
 def _log_warning(message: Warning | str, *_: object) -> None:

@@ -1,14 +1,14 @@
-"""Compiled passes, kept whole between jobs.
+"""Compiled passes, kept whole between jobs, and between a user's Python sessions.
 
 JAX's own cache finds a program by what it traces to, and tracing takes most of a small job's
 time. These are found by the model and the source code, so a later job does not trace at all.
 """
 
+import os
 import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
 from functools import wraps
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -61,12 +61,11 @@ def _program(function: Callable[..., Any], model: tuple[Any, ...], arrays: Any) 
             jax.config.update(_WORTH_KEEPING, before)
         return {"code": np.frombuffer(pickle.dumps(serialize_executable.serialize(made[0])), "u1")}
 
-    # A job names this folder for its kind of processor, which is the only one that the code fits.
-    if not (folder := getattr(jax.config, "jax_compilation_cache_dir", None)) or not cache.is_on():
+    if not cache.keeps_code():
         return build(function.__name__)
-    shapes = jax.tree.map(np.shape, arrays)
-    key = Path(folder).name, function.__name__, model, shapes, fingerprint(*_modules(model))
-    kept = cache.remembered("programs", function.__module__, key, stored)
+    system = jax.default_backend(), os.environ.get("XLA_FLAGS")
+    key = function.__name__, model, jax.tree.map(np.shape, arrays), fingerprint(*_modules(model))
+    kept = cache.remembered_code("programs", function.__module__, (*system, *key), stored)
     if made:
         return made[0]
     code, inputs, outputs = pickle.loads(kept["code"].tobytes())
