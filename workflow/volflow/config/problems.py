@@ -3,6 +3,7 @@
 import re
 import reprlib
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
@@ -26,11 +27,16 @@ _PLAIN = {
 def validated(kind: type[Checked] | Any, given: object, source: str) -> Checked:
     """Check `given`, or raise one error that lists every fault, under the name `source`."""
     try:
-        checked: Checked = TypeAdapter(kind).validate_python(given)
+        checked: Checked = _adapter(kind).validate_python(given)
     except ValidationError as error:
         lines = [f"  {key}: {text}" if key else f"  {text}" for key, text in describe(error)]
         raise VolflowError("\n".join([f"{source} is not valid:", *lines])) from None
     return checked
+
+
+@lru_cache(maxsize=64)
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
 
 
 def describe(error: ValueError) -> list[tuple[str, str]]:
