@@ -17,8 +17,11 @@ dependencies:
       - numpy==2.5.5; python_version >= "3.15"
       - numpy==2.4.6; python_version < "3.15"
       - optax==0.2.9
+      - pandas==3.1.2
       - pillow==13.0.0
+      - platformdirs==4.15.1
       - polars==2.2.0
+      - pyarrow==26.0.1
       - pydantic==2.14.4
       - pyreadstat==1.3.8
       - pyyaml==6.0.5

@@ -4,7 +4,7 @@ import re
 import reprlib
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
@@ -27,7 +27,7 @@ _PLAIN = {
 def validated(kind: type[Checked] | Any, given: object, source: str) -> Checked:
     """Check `given`, or raise one error that lists every fault, under the name `source`."""
     try:
-        checked: Checked = _adapter(kind).validate_python(given)
+        checked: Checked = _adapter(cast(Any, kind)).validate_python(given)
     except ValidationError as error:
         lines = [f"  {key}: {text}" if key else f"  {text}" for key, text in describe(error)]
         raise VolflowError("\n".join([f"{source} is not valid:", *lines])) from None
