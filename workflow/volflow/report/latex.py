@@ -5,15 +5,18 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import groupby
 
-from volflow.report.blocks import Table
-from volflow.report.tables import Cell, cells
+from volflow.report.blocks import NAMED, Table
+from volflow.report.tables import MISSING, Cell, Column, columns, split_caption
 
 # Widths are in digits of the table's font, and heights in its lines.
-_PAGE_WIDTH, _PAGE_HEIGHT = 80, 44
+_PAGE_WIDTH, _PAGE_HEIGHT = 80, 40
 _GAP = 2
 _LONG_TEXT = 28
 _WIDE, _NARROW = r"[A-Zmw%<+=]|^-", r"[ .,:()_fijlrst]"
+_THICK, _THIN = (rf"\noalign{{\vskip2pt\hrule height {pt}pt\vskip3pt}}" for pt in (0.8, 0.4))
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -26,49 +29,81 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "`": r"\textasciigrave{}",
     "\n": " ",
+    MISSING: "--",
 }
 
 
-def latex(table: Table) -> str:
-    """One table environment per part. Each repeats the columns of text that label the rows."""
-    names, rows = table.frame.columns, cells(table)
-    numeric = [dtype.is_numeric() for dtype in table.frame.dtypes]
-    widths = [
-        max(
-            [_width(row[at].text, row[at].bold) for row in rows]
-            + [_width(word) for word in name.split()]
-            + [1]
+def latex(table: Table, page: str = "") -> str:
+    """One table environment per part. Each repeats the columns of text that label the rows.
+
+    The first is labelled `tab:<page>:<name>`, and the last has the notes.
+    """
+    shown, (title, notes) = columns(table), split_caption(table.caption)
+    widths = _narrowed(list(map(_needed, shown)))
+    labels = next((at for at, column in enumerate(shown[:3]) if column.numeric), 1)
+    label = re.sub(r"[^\w:+.-]", "-", ":".join(filter(None, ("tab", page, table.name))), flags=re.A)
+    parts: list[list[str]] = []
+    for panel in _panels(widths, labels):
+        own = [(shown[at], widths[at]) for at in panel]
+        heights = [
+            max(_lines(column.cells[row].text, width) for column, width in own)
+            for row in range(len(table.frame))
+        ]
+        for rows in _runs(heights, _PAGE_HEIGHT):
+            caption = rf"\caption{{\sloppy {_prose(title)}.}}\label{{{label}}}"
+            parts.append(
+                [
+                    r"\begin{table}[htbp]",
+                    r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+                    r"\addtocounter{table}{-1}\caption{Continued.}" if parts else caption,
+                    r"\smallskip",
+                    *_tabular(own, rows),
+                ]
+            )
+    if notes:
+        text = _prose(" ".join(notes))
+        parts[-1].append(rf"\par\smallskip\parbox{{\linewidth}}{{\sloppy\emph{{Notes.}} {text}}}")
+    return "\n".join("\n".join([*part, "\\end{table}\n"]) for part in parts)
+
+
+def _tabular(own: Sequence[tuple[Column, int]], rows: range) -> Iterator[str]:
+    yield rf"\begin{{tabular}}{{{''.join('r' if column.numeric else 'l' for column, _ in own)}}}"
+    yield _THICK
+    if any(column.group for column, _ in own):
+        spans = [(name, len(list(run))) for name, run in groupby(each.group for each, _ in own)]
+        tops = (rf"\multicolumn{{{count}}}{{c}}{{{_escaped(name)}}}" for name, count in spans)
+        rules = (
+            rf"\multispan{{{count}}}" + r"\kern4pt\hrulefill\kern4pt" * bool(name)
+            for name, count in spans
         )
-        for at, name in enumerate(names)
-    ]
-    widths = _narrowed(widths)
-    labels = next((at for at, is_number in enumerate(numeric[:3]) if is_number), 1)
-    parts: list[str] = []
-    for columns in _panels(widths, labels):
-        head = [_heading(names[at], widths[at], numeric[at]) for at in columns]
-        heights = [max(_lines(row[at].text, widths[at]) for at in columns) for row in rows]
-        for page in _runs(heights, _PAGE_HEIGHT):
-            body = [[_typeset(rows[row][at], widths[at]) for at in columns] for row in page]
-            caption = "Continued." if parts else _breakable(table.caption)
-            lines = [
-                r"\begin{table}[htbp]",
-                r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-                r"\addtocounter{table}{-1}" * bool(parts)
-                + rf"\caption{{\sloppy {caption}}}\smallskip",
-                rf"\begin{{tabular}}{{{''.join('r' if numeric[at] else 'l' for at in columns)}}}",
-                r"\hline",
-                " & ".join(head) + r" \\",
-                r"\hline",
-                *(" & ".join(row) + r" \\" for row in body),
-                r"\hline",
-                r"\end{tabular}",
-                "\\end{table}\n",
-            ]
-            parts.append("\n".join(lines))
-    return "\n".join(parts)
+        yield " & ".join(tops) + r" \\[-1.5ex]"
+        yield " & ".join(rules) + r" \cr"
+    yield " & ".join(_heading(column, width) for column, width in own) + r" \\"
+    yield _THIN
+    room = [max((cell.stars for cell in column.cells), default=0) for column, _ in own]
+    for row in rows:
+        cells = (
+            _typeset(column.cells[row], width) + _stars(column.cells[row].stars, most)
+            for (column, width), most in zip(own, room, strict=True)
+        )
+        yield " & ".join(cells) + r" \\"
+    yield _THICK
+    yield r"\end{tabular}"
 
 
+def _stars(count: int, room: int) -> str:
+    """Every cell of a column leaves the same room, so that the decimal points line up."""
+    return rf"\makebox[{room / 2}em][l]{{$^{{{'*' * count}}}$}}" if room else ""
+
+
+def _needed(column: Column) -> int:
+    cells = (_width(cell.text, cell.bold) + cell.stars for cell in column.cells)
+    return max(*cells, *map(_width, column.heading.split()), 7 if column.power else 1, 1)
+
+
+@cache
 def _width(text: str, bold: bool = False) -> int:
     wide, narrow = (len(re.findall(letters, text)) for letters in (_WIDE, _NARROW))
     return math.ceil((len(text) + 0.6 * wide - 0.3 * narrow) * (1.15 if bold else 1.02))
@@ -105,14 +140,16 @@ def _runs(sizes: Sequence[int], room: int) -> Iterator[range]:
     yield range(start, len(sizes))
 
 
-def _heading(name: str, width: int, numeric: bool) -> str:
-    if _width(name) <= width:
-        return _escaped(name)
-    lines = textwrap.wrap(
-        name, max(1, width * len(name) // _width(name)), break_long_words=width >= _LONG_TEXT
-    )
-    stacked = r"\\".join(rf"\strut {_escaped(line)}" for line in lines)
-    return rf"\shortstack[{'r' if numeric else 'l'}]{{{stacked}}}"
+def _heading(column: Column, width: int) -> str:
+    name, lines = column.heading, [column.heading]
+    if _width(name) > width:
+        letters = max(1, width * len(name) // _width(name))
+        lines = textwrap.wrap(name, letters, break_long_words=width >= _LONG_TEXT)
+    lines = [*map(_escaped, lines), *[rf"$\times10^{{{column.power}}}$"] * bool(column.power)]
+    if len(lines) == 1:
+        return lines[0]
+    stacked = r"\\".join(rf"\strut {line}" for line in lines)
+    return rf"\shortstack[{'r' if column.numeric else 'l'}]{{{stacked}}}"
 
 
 def _typeset(cell: Cell, width: int) -> str:
@@ -123,6 +160,11 @@ def _typeset(cell: Cell, width: int) -> str:
     return rf"\parbox[t]{{{width / 2}em}}{{\raggedright {text}\strut}}" if wraps else text
 
 
+def _prose(text: str) -> str:
+    parts = enumerate(map(_breakable, NAMED.split(text)))
+    return "".join(rf"\texttt{{{part}}}" if at % 2 else part for at, part in parts)
+
+
 def _breakable(text: str) -> str:
     """Let a line end inside a long word, such as a path or a hash."""
     return r"\allowbreak{}".join(
@@ -130,6 +172,7 @@ def _breakable(text: str) -> str:
     )
 
 
+@cache
 def _escaped(text: str) -> str:
     """Make text literal. A character that plain LaTeX cannot set is shown by its code point."""
 

@@ -1,13 +1,15 @@
 """One look for every figure, readable with any kind of colour blindness."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from volflow.arrays import Floats
+
+if TYPE_CHECKING:  # the index takes its units from here, and draws no figure
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 WIDTH = 9.0
 GREY = "#b4b9c0"
@@ -51,9 +53,11 @@ def line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
 
 
-def legend(figure: Figure, axes: Axes) -> None:
-    """Put the legend of `axes` under the figure, where it covers no data."""
-    handles, labels = axes.get_legend_handles_labels()
+def legend(figure: "Figure", *panels: "Axes") -> None:
+    """Put the panels' legend under the figure, where it covers no data."""
+    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
+    named = {label: handle for own in pairs for handle, label in own}
+    handles, labels = list(named.values()), list(named)
     drawn = figure.legend(
         handles,
         labels,

@@ -1,47 +1,100 @@
 """A table's values as the text that the page and LaTeX show."""
 
 import math
+import statistics
+from collections.abc import Callable
 from typing import NamedTuple
 
+import polars as pl
+
 from volflow.report.blocks import Table
+
+MISSING = "\N{EN DASH}"
+_HUGE = 1e7
 
 
 class Cell(NamedTuple):
     text: str
     numeric: bool
     bold: bool
+    stars: int = 0
+
+
+class Column(NamedTuple):
+    name: str
+    group: str
+    heading: str
+    power: int
+    """The cells count units of ten to this power."""
+    numeric: bool
+    cells: list[Cell]
 
 
 def number(value: float) -> str:
     """Four significant digits, in plain notation where that is readable."""
     if value == 0:
         return "0"
-    if not 1e-4 <= abs(value) < 1e7:
+    if not 1e-4 <= abs(value) < _HUGE:
         return f"{value:.3e}"
-    return f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
+    return f"{value:,.{max(0, 3 - _magnitude(value))}f}"
 
 
-def cells(table: Table) -> list[list[Cell]]:
-    return [
-        [
-            Cell(
-                _text(value, table.p_values or name.endswith("p-value")),
-                table.frame[name].dtype.is_numeric(),
-                (index, name) in table.bold,
-            )
-            for name, value in row.items()
-        ]
-        for index, row in enumerate(table.frame.iter_rows(named=True))
+def split_caption(caption: str) -> tuple[str, list[str]]:
+    """The title, and the sentences of the note."""
+    title, *notes = caption.removesuffix(".").split(". ")
+    return title, [f"{note}." for note in notes]
+
+
+def columns(table: Table) -> list[Column]:
+    return [_column(table, values) for values in table.frame]
+
+
+def _column(table: Table, values: pl.Series) -> Column:
+    name, numeric = values.name, values.dtype.is_numeric()
+    write: Callable[[float], str] = number
+    power = 0
+    if table.p_values or name.endswith("p-value"):
+        write = _p_value
+    elif values.dtype.is_float() and not table.mixed:
+        write, power = _shared(values.to_list(), percent="%" in name)
+    cells = [
+        Cell(_text(value, write), numeric, (at, name) in table.bold, table.stars.get((at, name), 0))
+        for at, value in enumerate(values.to_list())
     ]
+    group = next((each for each in table.groups if name.startswith(f"{each}, ")), "")
+    return Column(name, group, name.removeprefix(group and f"{group}, "), power, numeric, cells)
 
 
-def _text(value: object, p_value: bool) -> str:
+def _shared(values: list[float | None], *, percent: bool) -> tuple[Callable[[float], str], int]:
+    """One format for a column, which suits its typical value, and the power of ten taken out."""
+    sizes = [abs(value) for value in values if value and math.isfinite(value)]
+    typical = statistics.median_high(sizes) if sizes else 1.0
+    power = 0 if 1e-2 <= typical < 1e6 or percent else 3 * (_magnitude(typical) // 3)
+    decimals = max(0, 3 - _magnitude(1.1 * typical / 10.0**power) - percent)
+    if 0.5 < typical < 1:  # ratios on either side of 1 look alike from table to table
+        decimals = 3
+    decimals = min(decimals, 2 if percent else 4)
+
+    def write(value: float) -> str:
+        scaled = value / 10.0**power
+        return f"{scaled:z,.{decimals}f}" if abs(scaled) < _HUGE else f"{scaled:.1e}"
+
+    return write, power
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def _p_value(value: float) -> str:
+    return f"{value:.3f}" if value >= 0.001 else "<0.001"
+
+
+def _text(value: object, write: Callable[[float], str]) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "n/a"
+        return MISSING
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int):
         return f"{value:,}"
-    if p_value and isinstance(value, float):
-        return f"{value:.3f}" if value >= 0.001 else "<0.001"
-    return number(value) if isinstance(value, float) else str(value)
+    return write(value) if isinstance(value, float) else str(value)

@@ -23,7 +23,9 @@ def run(results: Layout, titles: dict[str, str]) -> None:
         problems = pl.read_csv(results.problems.read_bytes(), infer_schema=False)
         left_out = [f"{a} ({u})" for u, a in dict.fromkeys(problems["universe", "asset"].rows())]
     values = {"studies": studies, "left_out": some(left_out, 20)}
-    write_html("index.html", results.index, title="volflow results", **values)
+    write_html(
+        "index.html", results.index, title="volflow results", about="", last_day=None, **values
+    )
 
 
 def _entry(study: StudyResults, title: str) -> dict[str, object]:
