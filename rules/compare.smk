@@ -10,6 +10,7 @@ rule compare_models:
         regressions=results.study("{study}", "regressions.csv"),
         risk=results.study("{study}", "risk.csv"),
         risk_forecasts=results.study("{study}", "risk_forecasts.parquet"),
+        latest_risk=results.study("{study}", "latest_risk.csv"),
         scored=results.study("{study}", "scored.parquet"),
     log:
         results.log("compare_models", "{study}"),

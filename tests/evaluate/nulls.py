@@ -70,3 +70,39 @@ def search(tables, horizon, resamples=1000):
             out = set_p_values(drawn) < 0.1
             found[seed] = out.any(), np.nanmin(superiority(drawn, 0).stepm) < 0.05, out[0]
     return found.mean(axis=0)
+
+
+# alpha, gamma, beta and nu. With no alpha or gamma, returns are independent.
+MARKETS = {"normal": (0, 0, 0, 200), "gjr_t": (0.02, 0.14, 0.89, 6), "garch_t4": (0.1, 0, 0.88, 4)}
+
+
+def _garch_paths(market, variance, shocks):
+    """Returns and variances, day by day along the first axis."""
+    alpha, gamma, beta, _ = MARKETS[market]
+    for shock in shocks:
+        yield np.sqrt(variance) * shock, variance
+        carried = beta + (alpha + gamma * (shock < 0)) * shock**2
+        variance = 1 - alpha - gamma / 2 - beta + carried * variance
+
+
+def true_risk(market, trials, days, level, horizon):
+    """Overlapping returns with their true value at risk and shortfall: (trials, 3, days).
+
+    The truth depends on tomorrow's variance alone, and is simulated on a grid of that.
+    """
+    rng, nu = np.random.default_rng([days, horizon]), MARKETS[market][3]
+
+    def shocks(*shape):
+        return rng.standard_t(nu, shape) * np.sqrt(1 - 2 / nu)
+
+    grid = np.geomspace(0.1, 100, 9)[:, None]
+    sums = sum(r for r, _ in _garch_paths(market, grid, shocks(horizon, 200_000))) / np.sqrt(grid)
+    tail = np.sort(sums)[:, : round(level * 200_000)]
+    made = _garch_paths(market, np.ones(trials), shocks(100 + days + horizon, trials))
+    returns, variance = np.array(list(made))[100:].transpose(1, 2, 0)
+    variance = variance[:, 1 : days + 1]
+    figures = (
+        np.sqrt(variance) * np.interp(np.log(variance), np.log(grid[:, 0]), each)
+        for each in (tail[:, -1], tail.mean(axis=1))
+    )
+    return np.stack([horizon * _overlapping(returns, horizon), *figures], axis=1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import product
+from operator import contains
 from typing import Any, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
@@ -12,7 +13,7 @@ from volflow.config.base import KeyProblem, KeyProblems, Name, Section
 from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
 from volflow.config.names import check_defined, check_names
-from volflow.config.studies import Study
+from volflow.config.studies import Risk, Study
 from volflow.config.trading import Trading
 from volflow.config.universes import Universe
 from volflow.config.windows import AnyWindow
@@ -69,6 +70,17 @@ class Config(Section):
     def seed_of(self, model: str) -> int:
         """A new seed must not rerun a model that has no use for it."""
         return self.seed if self.models[model].stochastic else 0
+
+    def simulations(self, entry: str, model: str, window: str) -> tuple[Risk, ...]:
+        """What the studies ask of this run's paths: nothing, unless risk spans several days."""
+        asked = (
+            study.risk.simulated(self.windows[window].horizons)
+            for name, study in self.studies.items()
+            if study.risk
+            and self.models[model].simulates
+            and all(map(contains, self.members(name), (entry, model, window)))
+        )
+        return tuple(dict.fromkeys(filter(None, asked)))
 
     def shards_of(self, model: str) -> list[str]:
         sharded = self.shards > 1 and self.models[model].search_seconds
@@ -150,7 +162,7 @@ class Config(Section):
 
     def _resolved_study(self, name: str) -> Study:
         study = self.studies[name]
-        assets, names, _ = self.members(name)
+        assets, names, windows = self.members(name)
         models = {each: self.models[each] for each in names}
         benchmark = study.benchmark or names[0]
         if benchmark not in models:
@@ -160,6 +172,8 @@ class Config(Section):
             _check_comparable(proxy, models, problems)
             if study.trading:
                 _check_trading(study.trading, proxy, assets, problems)
+            if study.risk:
+                study.risk.check_horizons({w: self.windows[w].horizons for w in windows}, problems)
             with problems.caught():
                 study = Study.model_validate(dict(study) | {"benchmark": benchmark, "proxy": proxy})
         return study

@@ -1,14 +1,18 @@
 """A study: which forecasts are compared, and against what."""
 
 import datetime as dt
+from collections.abc import Collection, Mapping
+from itertools import product
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
-from volflow.config.base import Count, Day, Distinct, KeyProblem, Name, Section
+from volflow.config.base import Count, Day, Distinct, KeyProblem, KeyProblems, Name, Section
 from volflow.config.trading import Trading
 
 FEWEST_RESIDUALS, MOST_RESIDUALS = 250, 1000  # of historical simulation
+MOST_DRAWS = 2 * 10**7  # paths times days, which bounds the memory of a simulation
+_FEWEST_BEYOND = 10
 
 
 def _pair(given: Any) -> Any:
@@ -27,15 +31,75 @@ DateRange = Annotated[tuple[Day, Day], BeforeValidator(_pair), AfterValidator(_o
 Label = Annotated[str, BeforeValidator(str), Field(min_length=1)]
 
 
-class Risk(Section):
-    """One-day value at risk and expected shortfall from each variance forecast."""
+def _tail_chance(given: Any) -> Any:
+    """Catch a confidence level, or a percentage, in the place of a tail probability."""
+    if type(given) in (int, float) and 0.5 < given < 100:
+        share = given / 100 if given >= 1 else given
+        raise ValueError(
+            f"must be a tail probability below 0.5, not {given}: "
+            f"did you mean {min(share, 1 - share):.10g}?"
+        )
+    return given
 
-    levels: Distinct[Annotated[float, Field(strict=True, gt=0, lt=0.5)]] = Field(
-        default=(0.01, 0.05), min_length=1
-    )
+
+Level = Annotated[float, Field(strict=True, gt=0, lt=0.5), BeforeValidator(_tail_chance)]
+Tail = Literal["lower", "upper"]
+Method = Literal["model", "historical"]
+SIGNS = {"lower": 1.0, "upper": -1.0}
+"""What turns each tail into a lower one."""
+
+
+class Risk(Section):
+    """[Value at risk and expected shortfall](../docs/risk.md) from each variance forecast."""
+
+    levels: Distinct[Level] = Field(default=(0.01, 0.05), min_length=1)
     """Tail probabilities: 0.01 for the 99% value at risk."""
-    method: Literal["model", "historical"] = "model"
+    horizons: Distinct[Count] = Field(default=(1,), min_length=1)
+    """The days over which returns are summed. Each must be among the window's `horizons`."""
+    tails: Distinct[Tail] = Field(default=("lower",), min_length=1)
+    """`lower` for a long position, `upper` for a short one."""
+    method: Method = "model"
     """The tail of the model's own density, or of its past standardised returns."""
+    paths: Count = Field(default=10_000, ge=1000, le=1_000_000)
+    """Paths from each origin, for horizons above 1 and models that can be simulated."""
+
+    @property
+    def cases(self) -> list[tuple[Tail, float]]:
+        return list(product(self.tails, self.levels))
+
+    def columns(self, tail: Tail, level: float) -> tuple[str, str]:
+        """Where a table of forecasts holds the simulated value at risk and shortfall."""
+        case = f"{self.method}_{self.paths}_{tail}_{level}"
+        return f"paths_{case}_at_risk", f"paths_{case}_shortfall"
+
+    def simulated(self, horizons: Collection[int]) -> Self | None:
+        """The part that takes paths, in a window with these horizons."""
+        longer = tuple(sorted(set(self.horizons).intersection(horizons) - {1}))
+        return self.model_copy(update={"horizons": longer}) if longer else None
+
+    def check_horizons(self, windows: Mapping[str, Collection[int]], problems: KeyProblems) -> None:
+        for horizon in self.horizons if self.horizons != (1,) else ():
+            if not any(horizon in own for own in windows.values()):
+                problems.add(
+                    "risk.horizons",
+                    f"no window of this study has a horizon of {horizon}. "
+                    f"Add it to windows.{next(iter(windows))}.horizons.",
+                )
+
+    @model_validator(mode="after")
+    def _check_paths(self) -> Self:
+        days, level = max(self.horizons), min(self.levels)
+        if days > 1 and self.paths * level < _FEWEST_BEYOND:
+            raise KeyProblem(
+                "paths",
+                f"{self.paths} leave fewer than {_FEWEST_BEYOND} beyond a level of {level}. "
+                "Raise `paths`, or the level.",
+            )
+        if days > 1 and self.paths * days > MOST_DRAWS:
+            raise KeyProblem(
+                "paths", f"are too many for {days} days. Give at most {MOST_DRAWS // days}."
+            )
+        return self
 
 
 class Scoring(Section):

@@ -59,7 +59,7 @@ def compare(aligned: Aligned, scoring: Scoring, seed: int) -> dict[str, pl.DataF
     sets: list[Row] = []
     for loss, values in daily.items():
         defined, drawn = _resampled(aligned, values, scoring, seed)
-        sets += _confidence_set(models, loss, defined, drawn, scoring.confidence)
+        sets += confidence_rows(models, loss, defined, drawn, scoring.confidence)
         tests += _superiority_tests(models, loss, defined, drawn, benchmark)
     fitted, regression_tests = _regressions(aligned, scoring)
     tests += [*_single_tests(aligned, scoring), *regression_tests]
@@ -100,7 +100,7 @@ def _periods(
         sets: dict[Row, Row] = {}
         for loss, values in daily.items():
             drawn = _resampled(aligned, values[:, days], scoring, seed)
-            for row in _confidence_set(list(aligned.forecasts), loss, *drawn, scoring.confidence):
+            for row in confidence_rows(list(aligned.forecasts), loss, *drawn, scoring.confidence):
                 sets[row[1], loss] = row[2:4]
         for row in breakdown.by_period(aligned, scoring, forecasts, daily, days):
             yield name, *row, *sets.get(row[:2], (None, None))
@@ -122,7 +122,7 @@ def _pair_tests(models: list[str], daily: dict[str, Floats], horizon: int) -> It
             yield test, loss, second, first, result
 
 
-def _confidence_set(
+def confidence_rows(
     models: list[str], loss: str, defined: list[str], drawn: Resampled | str, confidence: float
 ) -> Iterator[Row]:
     """Where nothing can be told every model stays. One whose loss is undefined is out."""

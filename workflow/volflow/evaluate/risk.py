@@ -1,25 +1,57 @@
-"""One-day value at risk and expected shortfall from variance forecasts, and their backtests."""
+"""A study's value at risk and expected shortfall at one horizon, and their backtests."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import reduce
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from volflow.config.studies import Risk
-from volflow.evaluate import tails
+from volflow.arrays import Floats, Ints
+from volflow.config.studies import SIGNS, Risk, Scoring, Tail
+from volflow.evaluate import coverage, tails
 from volflow.evaluate.aligned import Candidate, at_horizon, hours_ratio
-from volflow.evaluate.coverage import coverage_tests, fz0
+from volflow.evaluate.compare import confidence_rows
+from volflow.evaluate.pairwise import UNDEFINED
+from volflow.evaluate.tables import Row, table_of
+from volflow.inference.bootstrap import resample
+from volflow.measures import trailing
+from volflow.measures.ahead import Days, day_numbers, period_ends
 
-_TESTS = ("kupiec", "independence", "conditional_coverage", "dq")
+_TEXT, _NUMBER = pl.String(), pl.Float64()
+_FIGURES = dict.fromkeys(("value_at_risk", "expected_shortfall"), _NUMBER)
 _FORECASTS = pl.Schema(
-    {"model": pl.String(), "level": pl.Float64(), "origin": pl.Date(), "date": pl.Date()}
-    | dict.fromkeys(("value_at_risk", "expected_shortfall", "return"), pl.Float64())
+    {"model": _TEXT, "level": _NUMBER, "origin": pl.Date(), "date": pl.Date(), **_FIGURES}
+    | {"return": _NUMBER, "tail": _TEXT, "source": _TEXT}
 )
 _SUMMARY = pl.Schema(
-    {"model": pl.String(), "level": pl.Float64(), "n": pl.Int64(), "breaches": pl.Int64()}
-    | dict.fromkeys(["fz0", *(test + end for test in _TESTS for end in ("", "_p"))], pl.Float64())
+    {"model": _TEXT, "level": _NUMBER, **coverage.COLUMNS}
+    | {"mcs_p_value": _NUMBER, "included": pl.Boolean(), "mcs_reason": _TEXT, "tail": _TEXT}
 )
-_NONE = {"risk": _SUMMARY.to_frame(), "risk_forecasts": _FORECASTS.to_frame()}
+_LATEST = pl.Schema(
+    {"model": _TEXT, "tail": _TEXT, "level": _NUMBER, "origin": pl.Date(), **_FIGURES}
+    | {"source": _TEXT, "status": _TEXT, "traffic_light": _TEXT, "included": pl.Boolean()}
+)
+_NONE = {
+    name: schema.to_frame()
+    for name, schema in (
+        ("risk", _SUMMARY),
+        ("risk_forecasts", _FORECASTS),
+        ("latest_risk", _LATEST),
+    )
+}
+
+Case = tuple[Tail, float]
+
+
+class _Figures(NamedTuple):
+    """One model's, in one case, for each of its origins. What is not known is NaN."""
+
+    returns: Floats
+    at_risk: Floats
+    shortfall: Floats
+    source: pl.Series
 
 
 def risk_tables(
@@ -27,67 +59,135 @@ def risk_tables(
     candidates: Mapping[str, Candidate],
     risk: Risk | None,
     open_to_close: Collection[str],
+    horizon: int = 1,
+    scoring: Scoring | None = None,
+    seed: int = 0,
 ) -> dict[str, pl.DataFrame]:
-    """Return each day's figures, and their backtests on the days that all models have."""
-    if not risk:
+    """Return each origin's figures, the last one's, and backtests on the days that all models have.
+
+    `scoring` has the settings of the confidence set.
+    """
+    if not risk or horizon not in risk.horizons:
         return dict(_NONE)
-    parts = {
-        (model, level): table
-        for model, candidate in candidates.items()
-        for level, table in _forecasts(daily, candidate, risk, open_to_close)
-        if len(table)
+    tables = {model: at_horizon(each.forecasts, horizon) for model, each in candidates.items()}
+    made = {
+        model: dict(_figures(daily, own, candidates[model], risk, open_to_close, horizon))
+        for model, own in tables.items()
+        if len(own)
     }
-    dates = {key: table["date"].to_numpy() for key, table in parts.items()}
-    rows = []
-    for (model, level), table in parts.items():
-        figures = np.array([table[name].to_numpy() for name in _FORECASTS.names()[4:]])
-        shared = ~np.isnan(figures[2])
-        for other in {name for name, _ in parts} - {model}:
-            shared &= np.isin(
-                dates[model, level].view(np.int64), dates[other, level].view(np.int64)
-            )
-        if shared.any():
-            at_risk, shortfall, returns = figures[:, shared]
-            tests = coverage_tests(returns, at_risk, level)
-            loss = fz0(returns, at_risk, shortfall, level).mean()
-            results = (number for test in _TESTS for number in tests[test][:2])
-            rows.append((model, level, len(returns), (returns < at_risk).sum(), loss, *results))
-    labelled = (
-        table.select(pl.lit(model).alias("model"), pl.lit(level).alias("level"), pl.all())
-        for (model, level), table in parts.items()
-    )
+    # Models that skip different rows may give one period different last days.
+    keys = {m: day_numbers(tables[m]["date" if horizon == 1 else "origin"]) for m in made}
+    tested: dict[tuple[str, Case], dict[str, object]] = {}
+    for case in risk.cases:
+        figures = {model: own[case] for model, own in made.items()}
+        for model, row in _backtests(figures, keys, case, horizon, scoring or Scoring(), seed):
+            tested[model, case] = dict(zip(_SUMMARY, row, strict=True))
+
+    days, latest, rows = [_NONE["risk_forecasts"]], list[Row](), list[Row]()
+    for model, own in made.items():
+        table = tables[model]
+        origin, status = table["origin"][-1], table["status"][-1]
+        status = "stale" if origin < daily["date"][-1] else status
+        for (tail, level), (returns, at_risk, shortfall, source) in own.items():
+            columns = model, level, table["origin"], table["date"], at_risk, shortfall, returns
+            named = dict(zip(_FORECASTS, (*columns, tail, source), strict=True))
+            each = pl.DataFrame(named, nan_to_null=True)
+            days.append(each.filter(~np.isnan(at_risk)))
+            found = tested.get((model, (tail, level)), {})
+            rows += [tuple(found.values())] if found else []
+            last = (None,) * 3 if np.isnan(at_risk[-1]) else each[*_FIGURES, "source"].row(-1)
+            verdicts = found.get("traffic_light"), found.get("included")
+            latest.append((model, tail, level, origin, *last, status, *verdicts))
     return {
-        "risk": pl.DataFrame(rows, _SUMMARY, orient="row").fill_nan(None),
-        "risk_forecasts": pl.concat([pl.DataFrame(schema=_FORECASTS), *labelled]),
+        "risk": table_of(rows, _SUMMARY),
+        "risk_forecasts": pl.concat(days),
+        "latest_risk": table_of(latest, _LATEST),
     }
 
 
-def _forecasts(
-    daily: pl.DataFrame, candidate: Candidate, risk: Risk, open_to_close: Collection[str]
-) -> Iterator[tuple[float, pl.DataFrame]]:
-    own = at_horizon(candidate.forecasts, 1)
-    ratio = hours_ratio("squared_return", daily, own, candidate.observed, open_to_close)
-    variance = own["forecast"].to_numpy() * ratio
-    usable = np.isfinite(variance) & (variance > 0)
-    own, deviation = own.filter(usable), np.sqrt(variance[usable])
-    own = own.join(daily["date", "return"], on="date", how="left", maintain_order="left")
-    mean, nu, skew = (
-        own[name].to_numpy() if name in own.columns else np.zeros(len(own))
-        for name in ("expected_return", "nu", "skew")
+def _backtests(
+    figures: Mapping[str, _Figures],
+    keys: Mapping[str, Floats],
+    case: Case,
+    horizon: int,
+    scoring: Scoring,
+    seed: int,
+) -> Iterator[tuple[str, Row]]:
+    """A model with nothing to test is left out, so that the rest can be compared."""
+    tail, level = case
+    whole = {m: ~np.isnan(own.returns + own.at_risk) for m, own in figures.items()}
+    offered = {model: keys[model][own] for model, own in whole.items() if own.any()}
+    if not offered or not len(shared := reduce(np.intersect1d, offered.values())):
+        return
+    series = {
+        model: np.array(figures[model][:3])[:, np.isin(keys[model], shared) & whole[model]]
+        for model in offered
+    }
+    models = list(series)
+    lower = (SIGNS[tail] * own for own in series.values())
+    losses = np.array([coverage.fz0(r, at_risk, beyond, level) for r, at_risk, beyond in lower])
+    finite = np.isfinite(losses).all(axis=1)
+    defined = list(compress(models, finite))
+    drawn = (
+        resample(losses[finite].T, scoring.resamples, seed, horizon, scoring.block)
+        if defined
+        else UNDEFINED
     )
-    returns = own["return"].to_numpy()
-    seen = ~np.isnan(returns)
-    known = np.searchsorted(own["date"].to_numpy()[seen], own["origin"].to_numpy(), side="right")
-    for level in risk.levels:
-        if risk.method == "historical":
-            quantile, beyond = tails.from_history(
-                ((returns - mean) / deviation)[seen], known, level
-            )
-        else:
-            quantile, beyond = tails.from_density(candidate.dist, level, nu, skew)
-        at_risk, shortfall = mean + deviation * quantile, mean + deviation * beyond
-        columns = own["origin"], own["date"], at_risk, shortfall, returns
-        table = pl.DataFrame(
-            dict(zip(_FORECASTS.names()[2:], columns, strict=True)), nan_to_null=True
-        )
-        yield level, table.filter(~np.isnan(at_risk))
+    sets = confidence_rows(models, "fz0", defined, drawn, scoring.confidence)
+    for model, (_, _, p_value, included, _, reason) in zip(models, sets, strict=True):
+        returns, at_risk, shortfall = series[model]
+        found = coverage.backtest(returns, at_risk, shortfall, level, tail, horizon)
+        yield model, (model, level, *found.values(), p_value, included, reason, tail)
+
+
+def _figures(
+    daily: pl.DataFrame,
+    own: pl.DataFrame,
+    candidate: Candidate,
+    risk: Risk,
+    open_to_close: Collection[str],
+    horizon: int,
+) -> Iterator[tuple[Case, _Figures]]:
+    """From simulated paths where the forecasts have them, and elsewhere from the variance."""
+
+    def column(name: str, otherwise: float = 0.0) -> Floats:
+        found = own.get_column(name, default=None)
+        return np.full(len(own), otherwise) if found is None else found.cast(_NUMBER).to_numpy()
+
+    ratio = hours_ratio("squared_return", daily, own, candidate.observed, open_to_close)
+    variance = column("forecast" if horizon == 1 else "cumulative") * ratio
+    variance = np.where(np.isfinite(variance) & (variance > 0), variance, np.nan)
+    mean, nu, skew = horizon * column("expected_return"), column("nu"), column("skew")
+    dists = own["dist"].to_numpy() if "dist" in own.columns else np.full(len(own), candidate.dist)
+    returns, known = _outcomes(daily, own, horizon)
+    sources = pl.Series(["history" if risk.method == "historical" else "density", "paths"])
+    for tail, level in risk.cases:
+        pair = np.array([column(name, np.nan) for name in risk.columns(tail, level)])
+        simulated = ~np.isnan(pair[0] + variance)
+        ruled = np.full(pair.shape, np.nan)
+        left = ~simulated & ~np.isnan(variance)
+        if risk.method == "historical" and left.any():
+            asked = np.where(left, known, 0)
+            ruled[:] = tails.from_errors(variance, returns, asked, level, tail, horizon, mean)
+        elif risk.method == "model":
+            for dist in set(dists[left]):
+                at = left & (dists == dist)
+                shape = dist, nu[at], skew[at]
+                ruled[:, at] = tails.from_variance(variance[at], level, tail, mean[at], *shape)
+        at_risk, shortfall = np.where(simulated, pair, ruled)
+        yield (tail, level), _Figures(returns, at_risk, shortfall, sources[simulated.astype(int)])
+
+
+def _outcomes(daily: pl.DataFrame, own: pl.DataFrame, horizon: int) -> tuple[Floats, Ints]:
+    """The sum of the returns over each origin's horizon, and how many had ended by each origin."""
+    table, values = day_numbers(daily["date"]), daily["return"].cast(_NUMBER).to_numpy()
+    days = Days(day_numbers(own["origin"]), day_numbers(own["date"]))
+    if horizon == 1:
+        rows = table.searchsorted(days.date)
+        rows = np.where(np.append(table, np.nan)[rows] == days.date, rows, -1)
+    else:
+        rows = period_ends(table, days, horizon)
+    sums = trailing.sums(values, horizon)
+    sums = np.concatenate([np.full(len(values) - len(sums), np.nan), sums, [np.nan]])
+    ends = np.maximum.accumulate(np.where(np.isnan(days.date), np.inf, days.date))
+    return sums[rows], ends.searchsorted(days.origin, "right")

@@ -1,53 +1,93 @@
-"""The lower tail of a standardised return: its quantile, and its mean beyond that."""
+"""Value at risk and expected shortfall from forecasts of variance, with no paths.
+
+Both are returns, so they are negative in the lower tail. `cumulative` and `mean` are the variance
+and the mean of the return over the whole horizon.
+"""
 
 import numpy as np
-from scipy import special
 
 from volflow.arrays import Floats, Ints
-from volflow.config.studies import FEWEST_RESIDUALS, MOST_RESIDUALS
+from volflow.config.studies import FEWEST_RESIDUALS, MOST_RESIDUALS, SIGNS, Tail
+from volflow.models.shared.quantiles import quantile
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_MOST_PERIODS = 2500  # overlapping ones tell less, so more of them are kept
+
+
+def from_variance(
+    cumulative: Floats | float,
+    level: float,
+    tail: Tail = "lower",
+    mean: Floats | float = 0.0,
+    dist: str = "normal",
+    nu: Floats | float = 0.0,
+    skew: Floats | float = 0.0,
+) -> tuple[Floats, Floats]:
+    """With the tail of a density. The results have the shape of `cumulative`."""
+    sign, shape = SIGNS[tail], np.shape(cumulative)
+    nu, skew = (np.broadcast_to(each, shape).ravel() for each in (nu, sign * skew))
+    edge, beyond = (each.reshape(shape) for each in from_density(dist, level, nu, skew))
+    deviation = sign * np.sqrt(cumulative)
+    return mean + deviation * edge, mean + deviation * beyond
+
+
+def from_errors(
+    cumulative: Floats,
+    returns: Floats,
+    known: Ints,
+    level: float,
+    tail: Tail = "lower",
+    horizon: int = 1,
+    mean: Floats | float = 0.0,
+) -> tuple[Floats, Floats]:
+    """With the tail of past returns, each standardised by its own forecast. NaN while they are few.
+
+    `returns` are over each origin's horizon, or NaN. The first `known` had ended by the origin.
+    """
+    deviation = SIGNS[tail] * np.sqrt(np.where(cumulative > 0, cumulative, np.nan))
+    errors = (returns - mean) / deviation
+    seen = np.isfinite(errors)
+    known = np.cumulative_sum(seen, include_initial=True)[known]
+    edge, beyond = from_history(errors[seen], known, level, horizon)
+    return mean + deviation * edge, mean + deviation * beyond
 
 
 def from_density(dist: str, level: float, nu: Floats, skew: Floats) -> tuple[Floats, Floats]:
-    """For each day's shape. The mean is the integral of the quantiles below `level`."""
+    """The lower quantile for each day's shape, and the mean of the quantiles below it."""
     # Fits are held for many days, so each run of equal shapes is computed once.
     shapes = np.nan_to_num(np.stack([nu, skew]))
     fresh = (np.diff(shapes, prepend=np.nan) != 0).any(axis=0)
     shapes, which = shapes[:, fresh], np.cumsum(fresh) - 1
     root = (_NODES + 1) / 2  # the fourth root of the chance, in which even a fat tail is smooth
-    quantiles = _quantile(dist, level * np.append(root**4, 1.0), *shapes[:, :, None])
+    quantiles = quantile(dist, level * np.append(root**4, 1.0), *shapes[:, :, None])
     quantiles = np.broadcast_to(quantiles, (shapes.shape[1], len(root) + 1))
     return quantiles[which, -1], (quantiles[:, :-1] * (2 * _WEIGHTS * root**3)).sum(axis=1)[which]
 
 
-def _quantile(dist: str, chance: Floats, nu: Floats, skew: Floats) -> Floats:
-    """For chances below a half. Student's t is Hansen's with no skew."""
-    quantile: Floats
-    if dist == "normal":
-        quantile = special.ndtri(chance)
-    elif dist == "ged":
-        width = np.exp((special.gammaln(1 / nu) - special.gammaln(3 / nu)) / 2)
-        quantile = -width * special.gammainccinv(1 / nu, 2 * chance) ** (1 / nu)
-    else:
-        peak = np.exp(special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)) / np.sqrt(
-            np.pi * (nu - 2)
-        )
-        shift = 4 * skew * peak * (nu - 2) / (nu - 1)
-        side = np.where(chance < (1 - skew) / 2, 1 - skew, 1 + skew)
-        student = special.stdtrit(nu, np.where(side == 1 - skew, chance, chance + skew) / side)
-        quantile = (side * student * np.sqrt(1 - 2 / nu) - shift) / np.sqrt(
-            1 + 3 * skew**2 - shift**2
-        )
-    return quantile
+def from_history(
+    residuals: Floats, known: Ints, level: float, horizon: int = 1
+) -> tuple[Floats, Floats]:
+    """The same for each day, from the latest of the first `known` residuals.
 
-
-def from_history(residuals: Floats, known: Ints, level: float) -> tuple[Floats, Floats]:
-    """For each day, from the latest of the first `known` residuals. NaN while there are too few."""
-    quantile, mean = np.full((2, len(known)), np.nan)
-    for day in np.flatnonzero(known >= FEWEST_RESIDUALS):
-        past = residuals[max(0, known[day] - MOST_RESIDUALS) : known[day]]
-        rank = max(1, round(level * (len(past) + 1)))  # the next falls below it with this chance
+    The next of n independent ones falls below the k-th with chance k / (n + 1). Overlapping ones
+    come in runs, and in simulation it does so as often as if k were (horizon - 1) / 4 more. They
+    also seldom reach the far tail, so their shortfall lies at least as far out as a normal's would.
+    """
+    edge, mean = np.full((2, len(known)), np.nan)
+    fewest, most, lost = fewest_errors(level, horizon), MOST_RESIDUALS, (horizon - 1) / 4
+    if horizon > 1:
+        most = max(_MOST_PERIODS, 2 * fewest)
+    gap = np.subtract(*from_density("normal", level, *np.zeros((2, 1))))[0]
+    for day in np.flatnonzero(known >= fewest):
+        past = residuals[max(0, known[day] - most) : known[day]]
+        rank = max(1, round(level * (len(past) + 1) - lost))
         lowest = np.partition(past, rank - 1)[:rank]
-        quantile[day], mean[day] = lowest[-1], lowest.mean()
-    return quantile, mean
+        edge[day], mean[day] = lowest[-1], lowest.mean()
+        if horizon > 1:
+            mean[day] = min(mean[day], edge[day] - gap * np.sqrt(past @ past / len(past)))
+    return edge, mean
+
+
+def fewest_errors(level: float, horizon: int) -> int:
+    """How many past returns it takes to reach the level."""
+    return max(FEWEST_RESIDUALS, round((horizon + 1) / (4 * level)) if horizon > 1 else 0)

@@ -1,5 +1,6 @@
 """Score and test a study's forecasts, and put its universes' scores beside them."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import chain, product
@@ -13,6 +14,7 @@ from volflow.bundles import Bundles
 from volflow.config.studies import Scoring
 from volflow.errors import VolflowError
 from volflow.layout import Layout
+from volflow.stages.facts import LONG_WEEKEND
 from volflow.stages.scoring import Run, headings, score
 from volflow.stages.universe.across import summary, write_across
 
@@ -40,8 +42,13 @@ def run(
         about["universes"][name] = summary(at, members, name in strict)
 
     lone: dict[tuple[str, str], list[pl.DataFrame]] = defaultdict(list)
+    newest: dict[str, dt.date] = {}
+    for name in universes if scoring.risk else ():
+        notes = storage.read_notes(results.daily(name))["members"]
+        newest[name] = dt.date.fromisoformat(max(own["last_day"] for own in notes.values()))
     for asset, window in product([name for name in assets if name not in universes], windows):
         daily = storage.read_parquet(results.daily(asset)), storage.read_notes(results.daily(asset))
+        newest[asset] = daily[0]["date"][-1]
         runs = {model: _stored(results, asset, model, window) for model in models}
         try:
             for *_, tables, facts in score((asset, asset, window), *daily, runs, scoring, seed):
@@ -58,10 +65,21 @@ def run(
         parts = storage.Parts(head.schema, chain.from_iterable(each))
         if name == "risk_forecasts":
             storage.write_parts(parts, results.study(study, f"{name}.parquet"))
+        elif name == "latest_risk":
+            table = _with_delays(pl.concat(parts.batches()), newest)
+            storage.write_csv(table, results.study(study, f"{name}.csv"))
         else:
             storage.write_csv(parts, results.study(study, f"{name}.csv"))
     write_across(results, study, universes, about, scoring)
     storage.write_parquet(pl.concat(scored), results.study(study, "scored.parquet"), about)
+
+
+def _with_delays(latest: pl.DataFrame, newest: Mapping[str, dt.date]) -> pl.DataFrame:
+    """Mark the members that trail their universe, as `latest.csv` does."""
+    last = pl.col("universe").replace_strict(newest, default=None, return_dtype=pl.Date)
+    behind = (last - pl.col("origin")).dt.total_days()
+    status = pl.when(behind > LONG_WEEKEND).then(pl.lit("stale")).otherwise("status")
+    return latest.with_columns(status=status, days_behind=behind)
 
 
 def _stored(results: Layout, *names: str) -> Run:

@@ -60,7 +60,9 @@ def score(
         }
         aligned = align(daily, own, scoring, horizon, hours)
         made = compare(aligned, scoring, seed) | {"intervals": interval_table(daily, own, horizon)}
-        made |= risk_tables(daily, own, scoring.risk if horizon == 1 else None, hours)
+        made |= risk_tables(daily, own, scoring.risk, hours, horizon, scoring, seed)
+        if scoring.risk and shared["window"]["end"]:  # it may stop short of the data's end
+            made["latest_risk"] = made["latest_risk"].filter(origin=daily["date"][-1])
         made = {name: table for name, table in made.items() if len(table)}
         if with_days:
             made["scored"] = _scored(aligned)
@@ -80,8 +82,10 @@ def headings() -> dict[str, pl.DataFrame]:
 
 def _candidate(run: Run, with_shapes: bool) -> Candidate:
     forecasts, dist = run.forecasts, run.notes["model"].get("dist", "normal")
+    if not isinstance(dist, str):  # each fit chose its own, if there was a choice
+        dist = dist[0] if len(dist) == 1 else "chosen"
     if with_shapes and dist != "normal":
-        shapes = run.fits.select("train_start", "train_end", "^(nu|skew)$")
+        shapes = run.fits.select("train_start", "train_end", "^(nu|skew|dist)$")
         forecasts = forecasts.join(
             shapes, on=["train_start", "train_end"], how="left", maintain_order="left"
         )

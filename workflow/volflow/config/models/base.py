@@ -106,6 +106,11 @@ class ModelSettings(Section):
         return self
 
     @property
+    def simulates(self) -> bool:
+        """Whether `models/shared/paths.py` can draw its returns."""
+        return False
+
+    @property
     def one_step_only(self) -> str | None:
         """Why the model cannot forecast beyond the next day, if it cannot."""
         return None
