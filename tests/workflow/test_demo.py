@@ -1,6 +1,8 @@
-"""The first paper's study on real prices, from an installed wheel and outside the checkout."""
+"""The walk-through of a horse race, from an installed wheel and outside the checkout."""
 
 import os
+import re
+import shlex
 import subprocess
 import sys
 import zipfile
@@ -8,40 +10,75 @@ import zipfile
 import numpy as np
 import polars as pl
 import pytest
+import yaml
 from arch.data import wti
 
-from tests.workflow.project import ROOT
+from tests.workflow.project import ROOT, example
 from volflow.cli import main
+
+PAGE = "docs/walkthroughs/horse-race.md"
+BLOCKS = re.findall(r"```sh\n(.*?)```", (ROOT / PAGE).read_text(), re.S)
+INIT, ENTER, SMALL_RACE, LARGE_RACE = map(shlex.split, "".join(BLOCKS).splitlines())
+PROGRAMS = {
+    "python": [],
+    "snakemake": ["-m", "snakemake"],
+    "volflow": ["-c", "import sys, volflow.cli; sys.exit(volflow.cli.main())"],
+}
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    environment = os.environ | {"PYTHONPATH": str(folder / "site")}
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("wheel") / "my projects"
 
-    def python(*arguments, cwd=folder):
+
+@pytest.fixture(scope="module")
+def run(folder):
+    """Run a command with volflow taken from a wheel."""
+    folder.mkdir()
+    site = folder.parent / "site"
+
+    def command(program, *arguments, cwd=folder):
         done = subprocess.run(
-            [sys.executable, *arguments], cwd=cwd, env=environment, capture_output=True, text=True
+            [sys.executable, *PROGRAMS[program], *arguments],
+            cwd=cwd,
+            env=os.environ | {"PYTHONPATH": str(site)},
+            capture_output=True,
+            text=True,
         )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    python("-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT)
-    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
-    assert python("-c", "import volflow; print(volflow.snakefile())").startswith(str(folder))
-    python("-c", "import sys, volflow.cli; sys.exit(volflow.cli.main())", "init", "my project")
-    project = folder / "my project"
-    assert "outlier_squeezing" in python("-m", "snakemake", "--dry-run", cwd=project)
-    python(
-        "-m",
-        "snakemake",
-        "--cores",
-        "2",
-        "--configfile",
-        "config/papers/outlier_squeezing.yaml",
-        cwd=project,
-    )
+    command("python", "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT)
+    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(site)
+    found = command("python", "-c", "import volflow; print(volflow.snakefile())")
+    assert found.startswith(str(site))
+    return command
+
+
+@pytest.fixture(scope="module")
+def project(folder, run):
+    run(*INIT)
+    project = folder / ENTER[1]
+    assert "outlier_squeezing" in run("snakemake", "--dry-run", cwd=project)
+    return project
+
+
+@pytest.fixture(scope="module")
+def study(project, run):
+    run(*SMALL_RACE, cwd=project)
     return project / "results/studies/outlier_squeezing"
+
+
+def test_the_large_race_is_planned_for_slurm_with_its_new_entrant(project, run):
+    path = project / LARGE_RACE[LARGE_RACE.index("--configfile") + 1]
+    config = yaml.safe_load(path.read_text())
+    config["models"] |= yaml.safe_load(example(PAGE, "yaml"))["models"]
+    path.write_text(yaml.safe_dump(config))
+    plan = run(*LARGE_RACE, "--dry-run", cwd=project)
+    assert re.search(r"^fit_shard +50$", plan, re.M)
+    assert "forecasts/market/log_har/daily.parquet" in plan
+    for name in ("report.html", "losses.csv", "tests.csv", "mcs.csv"):
+        assert f"results/studies/gp_realised_volatility/{name}" in plan
 
 
 def test_losses_follow_from_the_prices_and_the_forecasts(study):
