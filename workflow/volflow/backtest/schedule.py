@@ -64,7 +64,7 @@ def schedule(window: Window, settings: ModelSettings, rows: Rows, table: Dates) 
     new[1:] = (start[1:] != start[:-1]) | (stop[1:] != stop[:-1])
     if settings.optional:
         new[1:] |= (uses[1:] != uses[:-1]).any(axis=1)
-    days[len(known) :] = np.datetime64("NaT")
+    days[len(known) :] = np.datetime64("NaT", "D")
     fits = start[new], stop[new], uses[new]
     return Schedule(dates, *fits, origin, np.cumsum(new) - 1, days[later[origin]], wanted[origin])
 

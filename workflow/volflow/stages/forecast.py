@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from threading import RLock
 from typing import Any
 
 from tqdm import tqdm
@@ -70,6 +71,7 @@ def fitting(
     """Turn the cache on, show progress, and say where in the config an error belongs."""
     # Quick jobs stay silent, and a cluster's log gets a line now and then, not a stream.
     pause = 0.5 if sys.stderr.isatty() else 20
+    tqdm.set_lock(RLock())  # from Python 3.14, its own lock starts a process
     bar = tqdm(desc="/".join(names), unit="fit", delay=5, mininterval=pause, miniters=1)
 
     def progress(done: int, total: int) -> None:
