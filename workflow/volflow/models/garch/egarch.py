@@ -1,10 +1,15 @@
-"""EGARCH(1,1):  ln h(t) = omega + alpha (|z(t-1)| - sqrt(2/pi)) + gamma z(t-1) + beta ln h(t-1).
+"""EGARCH(p,q):
 
-Where a large z lowers h, the next z is larger still, and the filter can run away. So alpha is
-not negative, and a day's news, alpha |z| + gamma z, has a limit on either side.
+    ln h(t) = omega + sum of (alpha_i (|z(t-i)| - sqrt(2/pi)) + gamma_i z(t-i))
+                    + sum of beta_j ln h(t-j)
+
+Where a large z lowers h, the next z is larger still, and the filter can run away. So the alphas'
+sum is not negative, and a day's news, alpha |z| + gamma z summed over the lags, is limited on
+either side.
 """
 
 import math
+from collections.abc import Iterator
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,13 +17,13 @@ import numpy as np
 from volflow.arrays import Floats
 from volflow.config.models.garch import Egarch
 from volflow.models.shared.likelihood import family
-from volflow.models.shared.likelihood.arithmetic import reciprocal
+from volflow.models.shared.likelihood.arithmetic import namespace, reciprocal
 from volflow.models.shared.likelihood.densities import Density, Ged
 from volflow.models.shared.likelihood.estimate import Starts
-from volflow.models.shared.likelihood.family import Variance
+from volflow.models.shared.likelihood.lagged import Lagged
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, LOG_LIMIT, Bounds, Named, Scalar
-from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.samples import Samples
+
+fit, forecast = family.fit, family.forecast
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)
 _NEWS = -0.4, 4.0  # the range in which it counts in full
@@ -28,67 +33,94 @@ _GRID = (  # (alpha, beta)
     ((0.1, 0.9), (0.3, 0.9), (0.15, 0.96)),
     ((0.02, 0.98), (0.08, 0.985), (0.2, 0.98)),
 )
+_NO_MEMORY = (((0.1, 0.0), (0.4, 0.0), (0.8, 0.0)),)
 
 
-class EgarchVariance(Variance):
+class EgarchVariance(Lagged):
+    """The coordinate `alpha` is the sum over all lags."""
+
     in_logs = True
 
     @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(zip(self.names("alpha"), self.names("gamma"), strict=True))
+
+    @property
     def bounds(self) -> Bounds:
-        shocks = {"omega": (-10.0, 10.0), "alpha": (0.0, 5.0), "gamma": (-5.0, 5.0)}
-        return shocks | {"beta": (0.0, BELOW_ONE if self.stationary else 1.1)}
+        shocks = {name: (-5.0, 5.0) for pair in self.pairs for name in pair} | {"alpha": (0.0, 5.0)}
+        betas = self.beta_bounds(BELOW_ONE if self.stationary else 1.1)
+        return {"omega": (-10.0, 10.0), **shocks, **betas}
 
     def starts(self, typical: Scalar) -> Starts:
-        return [
-            [
-                {
-                    "omega": (1 - beta) * np.log(typical),
-                    "alpha": alpha,
-                    "gamma": gamma,
-                    "beta": beta,
-                }
-                for alpha, beta in group
-                for gamma in (-0.1, 0.0, 0.06)
-            ]
-            for group in _GRID
-        ]
+        grid = _GRID if self.variance_lags else _NO_MEMORY
+        return self.spread([[(alpha, beta, typical) for alpha, beta in group] for group in grid])
+
+    def points(self, shocks: list[float], beta: float, level: Scalar) -> Iterator[Named]:
+        alphas = dict(zip(self.names("alpha"), shocks, strict=True)) | {"alpha": sum(shocks)}
+        for gamma in (-0.1, 0.0, 0.06):
+            yield {"omega": (1 - beta) * np.log(level), **alphas, "gamma": gamma, "beta": beta}
 
     def parameters(self, point: Named) -> Named:
-        return {name: point[name] for name in self.bounds}
+        shocks = {name: point[name] for pair in self.pairs for name in pair}
+        for name in self.names("alpha")[1:]:
+            shocks["alpha"] = shocks["alpha"] - point[name]
+        return {"omega": point["omega"], **shocks, **self.beta_parameters(point)}
 
-    def start(self, p: Named, presample: Scalar) -> Scalar:
-        return p["omega"] + p["beta"] * jnp.log(presample)
+    def loads(self, p: Named, density: Density) -> list[Scalar]:
+        return [0 * p["omega"]] * self.shock_lags
 
-    def advance(self, p: Named, state: Scalar, residual: Scalar) -> Scalar:
-        z = residual * jnp.exp(-0.5 * state)
-        news = _limited(p["alpha"] * jnp.abs(z) + p["gamma"] * z)
-        steady = p["omega"] - p["alpha"] * _MEAN_SIZE + p["beta"] * state
-        return jnp.clip(steady + news, -LOG_LIMIT, LOG_LIMIT)
+    def start(self, p: Named, presample: Scalar, known: Named) -> Named:
+        before = namespace(presample).log(presample)
+        weights = self.weights(p, self.loads(p, Density()))
+        return self.started(p["omega"], [weight * before for weight in weights])
 
-    def variance(self, state: Scalar) -> Scalar:
-        return jnp.exp(state)
+    def news(self, p: Named, z: Scalar) -> list[Scalar]:
+        """What a day adds to each later ln h. The first lag takes what the limit cuts off."""
+        first, *later = (p[alpha] * abs(z) + p[gamma] * z for alpha, gamma in self.pairs)
+        later = [_limited(each, -_NEWS[1], _NEWS[1]) for each in later]
+        first = _limited(sum(later, first), *_NEWS) - sum(later)
+        pairs = zip([first, *later], self.names("alpha"), strict=True)
+        return [each - p[alpha] * _MEAN_SIZE for each, alpha in pairs]
 
-    def persistence(self, p: Named, density: Density) -> Scalar:
-        return p["beta"]
+    def advance(self, p: Named, state: Named, residual: Scalar, today: Named) -> Named:
+        following = self.after(p, state, self.news(p, residual * jnp.exp(-0.5 * state["h"])))
+        return {**following, "h": jnp.clip(following["h"], -LOG_LIMIT, LOG_LIMIT)}
 
-    def expected(self, p: Named, state: Floats, density: Density, steps: int) -> Floats:
-        """E h is not exp(E ln h): a shock j days back adds the factor E exp(beta^j shock)."""
-        state = np.where(np.abs(state) < LOG_LIMIT, state, np.nan)
-        path, factors = [state], 0.0
+    def variance(self, p: Named, state: Named) -> Scalar:
+        return jnp.exp(state["h"])
+
+    def expected(self, p: Named, state: Named, density: Density, steps: int) -> Floats:
+        """E h is not exp(E ln h): each day to come adds the factor E exp(its effect on ln h)."""
+        state = {**state, "h": np.where(np.abs(state["h"]) < LOG_LIMIT, state["h"], np.nan)}
+        weights = self.weights(p, self.loads(p, density))
+        path = self.mean_path(p["omega"], weights, state, steps)
+        zeros = dict.fromkeys(self.states, 0 * p["omega"])
+        sizes, signs = (
+            self.mean_path(0.0, weights, self.moved(0.0, zeros, [p[n] for n in names]), steps)
+            for names in (self.names("alpha"), self.names("gamma"))
+        )
         for back in range(steps - 1):
-            state = p["omega"] + p["beta"] * state
-            size, sign = p["beta"] ** back * p["alpha"], p["beta"] ** back * p["gamma"]
-            halves = _half_mgf(size + sign, p, density) + _half_mgf(size - sign, p, density)
-            factors += np.log(halves) - size * _MEAN_SIZE
-            path.append(state + factors)
-        return np.exp(np.stack(path, axis=1))
+            size, sign = sizes[:, back], signs[:, back]
+            path[:, back + 1 :] += (_log_mgf(size, sign, p, density) - size * _MEAN_SIZE)[:, None]
+        return np.exp(path)
+
+    def unit(self, p: Named, scale: Floats) -> Scalar:
+        return 1.0
+
+    def in_units(self, p: Named, scale: Floats) -> Named:
+        return {**p, "omega": p["omega"] + (1 - sum(self.betas(p))) * np.log(scale**2)}
 
 
-def _limited(news: Scalar) -> Scalar:
+def _limited(news: Scalar, low: float, high: float) -> Scalar:
     """Level off beyond the range, with no kink to halt a climb."""
-    inside = jnp.clip(news, *_NEWS)
+    inside = jnp.clip(news, low, high)
     excess = news - inside
     return inside + excess * reciprocal(1 + jnp.abs(excess) / _ROOM)
+
+
+def _log_mgf(size: Floats, sign: Floats, p: Named, density: Density) -> Scalar:
+    """ln E exp(size |z| + sign z)."""
+    return np.log(_half_mgf(size + sign, p, density) + _half_mgf(size - sign, p, density))
 
 
 def _half_mgf(slope: Floats, p: Named, density: Density) -> Scalar:
@@ -101,9 +133,5 @@ def _half_mgf(slope: Floats, p: Named, density: Density) -> Scalar:
     return (mass * growth).sum(axis=1) / (2 * mass.sum(axis=1))
 
 
-def fit(settings: Egarch, samples: Samples, steps: int) -> Fits:
-    return family.fit(EgarchVariance(settings.stationary), settings, samples)
-
-
-def forecast(settings: Egarch, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    return family.forecast(EgarchVariance(settings.stationary), settings, fits, history, steps)
+def equation(settings: Egarch) -> EgarchVariance:
+    return EgarchVariance(settings.stationary, settings.most("p"), settings.most("q"))

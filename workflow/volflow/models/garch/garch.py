@@ -1,65 +1,61 @@
-"""GARCH(1,1):  h(t) = omega + alpha e(t-1)^2 + beta h(t-1)."""
+"""GARCH(p,q):  h(t) = omega + sum of alpha_i e(t-i)^2 + sum of beta_j h(t-j)."""
+
+from collections.abc import Iterator
 
 from volflow.arrays import Floats
 from volflow.config.models.garch import Garch
 from volflow.models.shared.likelihood import family
 from volflow.models.shared.likelihood.densities import Density
-from volflow.models.shared.likelihood.estimate import Starts
-from volflow.models.shared.likelihood.family import Variance
+from volflow.models.shared.likelihood.lagged import Lagged
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Named, Scalar
-from volflow.models.shared.likelihood.starts import GRID
-from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.samples import Samples
+
+fit, forecast = family.fit, family.forecast
 
 
-class GarchVariance(Variance):
-    """Under stationarity beta is fitted as a share of 1 - alpha, which makes the limit a bound."""
+class GarchVariance(Lagged):
+    """Under stationarity each weight is fitted as a share of what those before it leave of 1.
+
+    That makes the limit a bound.
+    """
 
     @property
     def bounds(self) -> Bounds:
-        if self.stationary:
-            return {"omega": (1e-8, 10.0), "alpha": (0.0, 0.9999), "share": (0.0, BELOW_ONE)}
-        return {"omega": (1e-8, 10.0), "alpha": (0.0, 10.0), "beta": (0.0, 1.0)}
+        shocks = dict.fromkeys(self.names("alpha"), (0.0, 0.9999 if self.stationary else 10.0))
+        betas = self.beta_bounds(BELOW_ONE if self.stationary else 1.0)
+        return {"omega": (1e-8, 10.0), **shocks, **betas}
 
-    def starts(self, typical: Scalar) -> Starts:
-        return [
-            [
-                {
-                    "omega": typical * level * (1 - a - b),
-                    "alpha": a,
-                    "beta": b,
-                    "share": b / (1 - a),
-                }
-                for a, b, level in group
-            ]
-            for group in GRID
-        ]
+    def points(self, shocks: list[float], beta: float, level: Scalar) -> Iterator[Named]:
+        point, room = {"omega": level * (1 - sum(shocks) - beta)}, 1.0
+        for name, alpha in zip(self.names("alpha"), shocks, strict=True):
+            point[name] = alpha / room
+            room -= alpha * self.stationary
+        yield point | {"beta": beta / room}
 
     def parameters(self, point: Named) -> Named:
-        beta = point["share"] * (1 - point["alpha"]) if self.stationary else point["beta"]
-        return {"omega": point["omega"], "alpha": point["alpha"], "beta": beta}
+        p, room = {"omega": point["omega"]}, 1.0
+        for name in self.names("alpha"):
+            p[name] = point[name] * room
+            room = room - p[name] if self.stationary else room
+        return {**p, **self.beta_parameters(point, room)}
 
-    def start(self, p: Named, presample: Scalar) -> Scalar:
-        return p["omega"] + (p["alpha"] + p["beta"]) * presample
+    def loads(self, p: Named, density: Density) -> list[Scalar]:
+        return [p[name] for name in self.names("alpha")]
 
-    def advance(self, p: Named, state: Scalar, residual: Scalar) -> Scalar:
-        return p["omega"] + p["alpha"] * residual**2 + p["beta"] * state
+    def start(self, p: Named, presample: Scalar, known: Named) -> Named:
+        weights = self.weights(p, self.loads(p, Density()))
+        return self.started(p["omega"], [weight * presample for weight in weights])
 
-    def persistence(self, p: Named, density: Density) -> Scalar:
-        return p["alpha"] + p["beta"]
+    def advance(self, p: Named, state: Named, residual: Scalar, today: Named) -> Named:
+        return self.after(p, state, [p[name] * residual**2 for name in self.names("alpha")])
 
     def diagnostics(self, p: Named, density: Density) -> dict[str, Floats]:
-        """Returns have a fourth moment if E (alpha z^2 + beta)^2 is below 1."""
-        alpha, beta = p["alpha"], p["beta"]
-        shock = density.kurtosis(p) * alpha**2
-        return super().diagnostics(p, density) | {
-            "fourth_moment": shock + 2 * alpha * beta + beta**2
-        }
+        """With one lag, returns have a fourth moment if E (alpha z^2 + beta)^2 is below 1."""
+        columns = super().diagnostics(p, density)
+        if len(self.states) == 1:
+            alpha, beta = p["alpha"], p.get("beta", 0.0)
+            columns["fourth_moment"] = density.kurtosis(p) * alpha**2 + 2 * alpha * beta + beta**2
+        return columns
 
 
-def fit(settings: Garch, samples: Samples, steps: int) -> Fits:
-    return family.fit(GarchVariance(settings.stationary), settings, samples)
-
-
-def forecast(settings: Garch, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    return family.forecast(GarchVariance(settings.stationary), settings, fits, history, steps)
+def equation(settings: Garch) -> GarchVariance:
+    return GarchVariance(settings.stationary, settings.most("p"), settings.most("q"))

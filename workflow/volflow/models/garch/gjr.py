@@ -1,64 +1,67 @@
-"""GJR-GARCH(1,1):  h(t) = omega + (alpha + gamma 1{e(t-1) < 0}) e(t-1)^2 + beta h(t-1)."""
+"""GJR-GARCH(p,q): GARCH, with alpha_i + gamma_i in place of alpha_i where e(t-i) is negative."""
+
+from collections.abc import Iterator
 
 import jax.numpy as jnp
 
 from volflow.config.models.garch import Gjr
 from volflow.models.shared.likelihood import family
 from volflow.models.shared.likelihood.densities import Density
-from volflow.models.shared.likelihood.estimate import Starts
-from volflow.models.shared.likelihood.family import Variance
+from volflow.models.shared.likelihood.lagged import Lagged
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Named, Scalar
-from volflow.models.shared.likelihood.starts import GRID
-from volflow.models.shared.protocol import Fits, Forecasts
-from volflow.models.shared.samples import Samples
+
+fit, forecast = family.fit, family.forecast
 
 
-class GjrVariance(Variance):
-    """The coordinate `fall` is alpha + gamma, the weight of a negative shock.
+class GjrVariance(Lagged):
+    """The coordinate `gamma` stands for alpha + gamma, the weight of a fall.
 
-    Under stationarity `fall` and beta are fitted as shares of what the limit leaves them.
+    Under stationarity each weight is fitted as a share of what the limit leaves it.
     """
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(zip(self.names("alpha"), self.names("gamma"), strict=True))
 
     @property
     def bounds(self) -> Bounds:
         most = 0.9999 if self.stationary else 10.0
-        shocks = {"omega": (1e-8, 10.0), "alpha": (0.0, most), "fall": (0.0, most)}
-        return shocks | {"beta": (0.0, BELOW_ONE if self.stationary else 1.0)}
+        shocks = {name: (0.0, most) for pair in self.pairs for name in pair}
+        betas = self.beta_bounds(BELOW_ONE if self.stationary else 1.0)
+        return {"omega": (1e-8, 10.0), **shocks, **betas}
 
-    def starts(self, typical: Scalar) -> Starts:
-        def point(shock: float, beta: float, level: float, tilt: float) -> Named:
-            alpha, fall = shock * (1 - tilt), shock * (1 + tilt)
-            omega = typical * level * (1 - shock - beta)
-            if self.stationary:
-                fall, beta = fall / (2 - alpha), beta / (1 - shock)
-            return {"omega": omega, "alpha": alpha, "fall": fall, "beta": beta}
-
-        return [
-            [point(*each, tilt) for each in group for tilt in ((-0.8, 0, 0.8) if each[0] else (0,))]
-            for group in GRID
-        ]
+    def points(self, shocks: list[float], beta: float, level: Scalar) -> Iterator[Named]:
+        for tilt in (-0.8, 0, 0.8) if any(shocks) else (0,):
+            point, room = {"omega": level * (1 - sum(shocks) - beta)}, 1.0
+            for (alpha, gamma), shock in zip(self.pairs, shocks, strict=True):
+                rise, fall = shock * (1 - tilt), shock * (1 + tilt)
+                point[alpha] = rise / room
+                point[gamma] = fall / (2 * room - rise) if self.stationary else fall
+                room -= shock * self.stationary
+            yield point | {"beta": beta / room}
 
     def parameters(self, point: Named) -> Named:
-        alpha, fall, beta = point["alpha"], point["fall"], point["beta"]
-        if self.stationary:
-            fall = fall * (2 - alpha)
-            beta = beta * (1 - (alpha + fall) / 2)
-        return {"omega": point["omega"], "alpha": alpha, "gamma": fall - alpha, "beta": beta}
+        p, room = {"omega": point["omega"]}, 1.0
+        for alpha, gamma in self.pairs:
+            rise, fall = point[alpha] * room, point[gamma]
+            if self.stationary:
+                fall = fall * (2 * room - rise)
+                room = room - (rise + fall) / 2
+            p |= {alpha: rise, gamma: fall - rise}
+        return {**p, **self.beta_parameters(point, room)}
 
-    def start(self, p: Named, presample: Scalar) -> Scalar:
-        return p["omega"] + (p["alpha"] + p["gamma"] / 2 + p["beta"]) * presample
+    def loads(self, p: Named, density: Density) -> list[Scalar]:
+        downside = density.downside_variance(p)
+        return [p[alpha] + p[gamma] * downside for alpha, gamma in self.pairs]
 
-    def advance(self, p: Named, state: Scalar, residual: Scalar) -> Scalar:
-        weight = p["alpha"] + jnp.where(residual < 0, p["gamma"], 0.0)
-        return p["omega"] + weight * residual**2 + p["beta"] * state
+    def start(self, p: Named, presample: Scalar, known: Named) -> Named:
+        weights = self.weights(p, self.loads(p, Density()))
+        return self.started(p["omega"], [weight * presample for weight in weights])
 
-    def persistence(self, p: Named, density: Density) -> Scalar:
-        return p["alpha"] + p["gamma"] * density.downside_variance(p) + p["beta"]
-
-
-def fit(settings: Gjr, samples: Samples, steps: int) -> Fits:
-    return family.fit(GjrVariance(settings.stationary), settings, samples)
+    def advance(self, p: Named, state: Named, residual: Scalar, today: Named) -> Named:
+        weights = [p[alpha] + jnp.where(residual < 0, p[gamma], 0.0) for alpha, gamma in self.pairs]
+        return self.after(p, state, [weight * residual**2 for weight in weights])
 
 
-def forecast(settings: Gjr, fits: Fits, history: Samples, steps: int) -> Forecasts:
-    return family.forecast(GjrVariance(settings.stationary), settings, fits, history, steps)
+def equation(settings: Gjr) -> GjrVariance:
+    return GjrVariance(settings.stationary, settings.most("p"), settings.most("q"))

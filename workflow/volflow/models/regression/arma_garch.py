@@ -62,7 +62,7 @@ class _Equations:
 
     def step(self, p: Named, state: Named, today: Named, yesterday: Named) -> Day:
         error = today["y"] - self.mean(p, state["e"], yesterday)
-        return Day(error, state["h"], {"e": error, "h": _ERRORS.advance(p, state["h"], error)})
+        return Day(error, state["h"], {"e": error, **_ERRORS.advance(p, state, error, today)})
 
 
 def _used(settings: ArmaGarch, samples: Samples) -> list[str]:
@@ -112,7 +112,7 @@ def fit(settings: ArmaGarch, samples: Samples, steps: int) -> Fits:
         [
             dict.fromkeys(model.regressors, 0.0)
             | {"mu": (1 - phi) * calm, "phi": phi, "theta": theta}
-            | {"omega": level * (1 - alpha - beta), "alpha": alpha, "share": beta / (1 - alpha)}
+            | {"omega": level * (1 - alpha - beta), "alpha": alpha, "beta": beta / (1 - alpha)}
             for phi, theta in group
             for alpha, beta, level in _VARIANCES
             for calm in (0.0, -0.3)  # calm days weigh most, and they lie below the mean

@@ -1,6 +1,7 @@
 """Elementary functions in the forms that keep a compiled loop quick."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -40,3 +41,13 @@ def log(x: Scalar) -> Scalar:
 
 reciprocal.defjvps(lambda change, result, x: -change * result * result)
 log.defjvps(lambda change, result, x: change * reciprocal(x))
+
+
+def namespace(x: Scalar) -> Any:
+    """For code that runs both in a compiled pass and, on NumPy arrays, outside any."""
+    return jnp if isinstance(x, jax.Array) else np
+
+
+def power(x: Scalar, exponent: Scalar) -> Scalar:
+    """x^exponent for a positive x, of either kind of array."""
+    return jnp.exp(exponent * log(x)) if isinstance(x, jax.Array) else x**exponent

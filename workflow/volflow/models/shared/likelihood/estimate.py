@@ -19,6 +19,7 @@ Starts = Sequence[Sequence[Mapping[str, float | Floats]]]
 """Groups of candidate points. The best of each group is climbed, so give one group to each
 region in which a separate peak may lie. A value is a number, or one per sample."""
 
+_BETTER = 1e-6  # in log-likelihood; less is the same peak
 _HESSIAN_STEP = 1e-8
 _KINK = 30.0  # a curvature this many times the scores' variance is no curvature
 
@@ -49,22 +50,37 @@ def estimate(
     hopeless: float | Floats = 20.0,
     kinked: Collection[str] = (),
     normal: Bools | bool = False,
+    absent: Collection[str] = (),
+    further: Callable[[Named], Starts] | None = None,
+    robust: bool = True,
 ) -> Estimate:
     """Fit the `usable` samples; the others fail.
 
     `report` turns the recursion's parameters into those to publish, in the data's own units.
     A start that lies `hopeless` below the sample's best start is not climbed. The likelihood may
     have kinks along the `kinked` coordinates. In the `normal` samples, the density is held to
-    the shape that is nearest the normal.
+    the shape that is nearest the normal. The `absent` coordinates are held at 0, which is also
+    where a start puts those that it does not name. `further` gives more starts from the peaks of
+    the first ones. Errors that are not `robust` come from the Hessian alone.
     """
     bounds = {**recursion.bounds, **density.bounds}
     lower, upper = np.array(list(bounds.values())).T[:, :, None].repeat(len(usable), axis=2)
     for index, name in enumerate(density.bounds, len(recursion.bounds)):
         lower[index, normal] = upper[index, normal] = density.normal[name]
+    held = np.isin(list(bounds), list(absent))
+    lower[held] = upper[held] = 0.0
     surface = Surface(recursion, density, prepared)
-    groups = [[{**density.start, **start} for start in group] for group in starts]
-    points, sample = _screen(surface, groups, list(bounds), lower, upper, usable, hopeless)
-    peaks = maximise(surface, points, sample, len(usable), lower, upper)
+
+    def climbed(starts: Starts, usable: Bools) -> Peaks:
+        groups = [[{**density.start, **start} for start in group] for group in starts]
+        points, sample = _screen(surface, groups, list(bounds), lower, upper, usable, hopeless)
+        return maximise(surface, points, sample, len(usable), lower, upper)
+
+    peaks = climbed(starts, usable)
+    if further and (more := further(dict(zip(bounds, peaks.point, strict=True)))):
+        others = climbed(more, np.isfinite(peaks.value))
+        higher = others.value > peaks.value + _BETTER
+        peaks = Peaks(*(np.where(higher, *pair) for pair in zip(others, peaks, strict=True)))
     if kinked:
         _finish(surface, peaks, np.isin(list(bounds), list(kinked)), lower, upper)
 
@@ -82,7 +98,7 @@ def estimate(
 
     totals = surface.totals(peaks.point, np.arange(len(usable)))
     hessian = _hessian(surface, peaks.point, totals, free, upper)
-    covariance = sandwich(hessian, totals.outer.transpose(2, 0, 1), free.T)
+    covariance = sandwich(hessian, totals.outer.transpose(2, 0, 1) if robust else hessian, free.T)
     parameters = with_errors(published, peaks.point, covariance)
     return Estimate(status, peaks.point.T, totals.loglik - totals.extra, totals.extra, parameters)
 
@@ -134,7 +150,7 @@ def _screen(
         points = np.empty((len(names), len(group), len(usable)))
         for row, name in zip(points, names, strict=True):
             for index, start in enumerate(group):
-                row[index] = start[name]
+                row[index] = start.get(name, 0.0)
         points = points.clip(lower[:, None], upper[:, None])[:, :, sample]
         # A sample's candidates go side by side, so that its rows are fetched once.
         flat = points.transpose(0, 2, 1).reshape(len(names), -1)

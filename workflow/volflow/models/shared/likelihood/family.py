@@ -1,142 +1,72 @@
 """GARCH-type models: a mean equation, a variance equation and a density, composed.
 
-    r(t) = mu + phi r(t-1) + e(t),    e(t) = sqrt(h(t)) z(t)
+    r(t) = m(t) + e(t),    e(t) = sqrt(h(t)) z(t)
 
-A model supplies only its `Variance`. Each sample is centred and scaled by its own moments
-before it is fitted, so that results do not depend on the units of the returns.
+A kind's module supplies only `equation(settings)`, its `Variance`. Each sample is centred and
+scaled by its own moments before it is fitted, so that results do not depend on the units of the
+returns. Where a window chooses its orders, each candidate is the largest model with some
+coordinates held at 0. So all are scored on the same days, and they share their compiled code.
 """
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+import importlib
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from volflow.arrays import Floats
 from volflow.config.models.garch import GarchFamily
-from volflow.models.shared.likelihood.densities import DENSITIES, Density
-from volflow.models.shared.likelihood.estimate import Starts, estimate, filtered
-from volflow.models.shared.likelihood.recursion import Bounds, Day, Named, Prepared, Scalar
-from volflow.models.shared.likelihood.returns import (
-    MEAN_BOUNDS,
-    MOMENTS,
-    apply_scaling,
-    presample,
-    scale_returns,
-)
+from volflow.models.shared.likelihood.choice import chosen, criteria
+from volflow.models.shared.likelihood.composed import Composed
+from volflow.models.shared.likelihood.densities import DENSITIES
+from volflow.models.shared.likelihood.estimate import estimate, filtered
+from volflow.models.shared.likelihood.mean import Mean
+from volflow.models.shared.likelihood.recursion import Named, Prepared, Scalar
+from volflow.models.shared.likelihood.returns import MOMENTS, Scaled, apply_scaling, scale_returns
 from volflow.models.shared.likelihood.stale import many_zeros, without_halts
-from volflow.models.shared.protocol import Fits, Forecasts
+from volflow.models.shared.protocol import Columns, Fits, Forecasts
 from volflow.models.shared.samples import Samples
 
 _MEAN_SIZE = 0.75  # E|z| under Student's t with 6 degrees of freedom
 _WILD = 10.0  # standard deviations; with such a day, a poor start may lead to the highest peak
 
 
-@dataclass(frozen=True)
-class Variance(ABC):
-    """A variance equation for residuals of variance about 1. Its state is h, or ln h."""
+class Standing(NamedTuple):
+    """Where a model stands at each origin, for returns less `centre` and over `scale`."""
 
-    stationary: bool
-    in_logs = False
-
-    @property
-    @abstractmethod
-    def bounds(self) -> Bounds: ...
-
-    @abstractmethod
-    def starts(self, typical: Scalar) -> Starts:
-        """Candidates for samples whose variance on most days is `typical`."""
-
-    @abstractmethod
-    def parameters(self, point: Named) -> Named: ...
-
-    @abstractmethod
-    def start(self, p: Named, presample: Scalar) -> Scalar:
-        """The first day's state, if h and the squared residual were `presample` the day before."""
-
-    @abstractmethod
-    def advance(self, p: Named, state: Scalar, residual: Scalar) -> Scalar: ...
-
-    @abstractmethod
-    def persistence(self, p: Named, density: Density) -> Floats:
-        """The share of today's state that is expected to carry over to tomorrow's."""
-
-    def variance(self, state: Scalar) -> Scalar:
-        return state
-
-    def expected(self, p: Named, state: Floats, density: Density, steps: int) -> Floats:
-        """E h for 1, 2, ... days ahead, given the next day's state: (samples, steps)."""
-        path, persistence = [state], self.persistence(p, density)
-        while len(path) < steps:
-            path.append(p["omega"] + persistence * path[-1])
-        return np.stack(path, axis=1)
-
-    def diagnostics(self, p: Named, density: Density) -> dict[str, Floats]:
-        """Further columns for the fits file."""
-        return {"persistence": self.persistence(p, density)}
+    parameters: Named
+    """With the density's, which are NaN where an origin's density has no such."""
+    state: Named
+    dist: NDArray[Any]
 
 
-@dataclass(frozen=True)
-class _Composed:
-    equation: Variance
-    mean: str
-    exog: int
-    states = ("h",)
-
-    @property
-    def regressors(self) -> list[str]:
-        return [f"x{index}" for index in range(self.exog)]
-
-    @property
-    def bounds(self) -> Bounds:
-        # In levels, a negative weight could make a variance negative.
-        weights = dict.fromkeys(self.regressors, (-10.0 if self.equation.in_logs else 0.0, 10.0))
-        return {**MEAN_BOUNDS[self.mean], **self.equation.bounds, **weights}
-
-    def parameters(self, point: Named) -> Named:
-        means = {name: point[name] for name in MEAN_BOUNDS[self.mean]}
-        return {
-            **means,
-            **self.equation.parameters(point),
-            **{x: point[x] for x in self.regressors},
-        }
-
-    def start(self, p: Named, known: Named) -> Named:
-        state = self.equation.start(p, presample(p, known))
-        return {"h": sum((p[x] * known[x] for x in self.regressors), state)}
-
-    def step(self, p: Named, state: Named, today: Named, yesterday: Named) -> Day:
-        residual = today["r"]
-        if "mu" in p:
-            residual -= p["mu"]
-        if "phi" in p:
-            residual -= p["phi"] * yesterday["r"]
-        following = self.equation.advance(p, state["h"], residual)
-        following = sum((p[x] * today[x] for x in self.regressors), following)
-        return Day(residual, self.equation.variance(state["h"]), {"h": following})
+def model_of(settings: GarchFamily) -> Composed:
+    """With the highest orders that the settings allow."""
+    equation = importlib.import_module(settings.implementation).equation(settings)
+    return Composed(equation, Mean.of(settings), len(settings.exog), settings.init == "backcast")
 
 
-def fit(equation: Variance, settings: GarchFamily, samples: Samples) -> Fits:
-    model = _Composed(equation, settings.mean, len(settings.exog))
-    density = DENSITIES[settings.dist]
+def fit(settings: GarchFamily, samples: Samples, steps: int) -> Fits:
+    model = model_of(settings)
     samples, _ = without_halts(samples)
-    scaled = scale_returns(samples, settings.mean, settings.init, settings.squeeze)
-    held, usable = dict(scaled.held), scaled.usable & (samples.lengths >= settings.min_rows)
-    for x, column in zip(model.regressors, settings.exog, strict=True):
-        values = samples.values(column)
-        centre = samples.mean(values) if equation.in_logs else np.zeros(len(samples))
-        size = np.sqrt(samples.mean((values - samples.repeat(centre)) ** 2))
-        size = np.where(size > 1e-9 * abs(centre), size, 1.0)  # a constant regressor does nothing
-        held |= {
-            f"{x}_centre": centre,
-            f"{x}_size": size,
-            x: (samples.mean(values) - centre) / size,
-        }
-    prepared = _prepared(model, settings, samples, scaled.values, held)
+    held = _regressor_scales(model, settings, samples)
+    rows = _regressors(model, settings, samples, held)
+    scaled = scale_returns(samples, model.mean, rows, settings.init, settings.squeeze)
+    scaled.held.update(held)
+    prepared = _prepared(model, samples, rows | {"r": scaled.values}, scaled.held)
+    usable = scaled.usable & (samples.lengths >= settings.min_rows)
+    scaled = scaled._replace(usable=usable)
+    each = [_fit_one(model, one, samples, scaled, prepared) for one in settings.candidates]
+    fits = chosen(settings, each)
+    means = _averages(model, samples, prepared, fits.held["point"])
+    return Fits(fits.status, fits.columns, {**scaled.held, **fits.held, **means})
 
-    def report(p: Named) -> Named:
-        return _in_units(model, settings, p, held)
 
-    others: Named = {**scaled.mean_start, **dict.fromkeys(model.regressors, 0.0)}
+def _fit_one(
+    model: Composed, settings: GarchFamily, samples: Samples, scaled: Scaled, prepared: Prepared
+) -> Fits:
+    """Fit the candidate that `settings` describe, as a special case of `model`."""
+    own, density, held = model_of(settings), DENSITIES[settings.densities[0]], scaled.held
     sizes = np.abs(scaled.values)
     hopeless = np.where(np.maximum.reduceat(sizes, samples.offsets) > _WILD, 30.0, 10.0)
     typical: Scalar = 1.0
@@ -144,59 +74,118 @@ def fit(equation: Variance, settings: GarchFamily, samples: Samples) -> Fits:
     if density.bounds:  # fat tails discount the wild days, which may be most of the variance
         typical = np.minimum(1.0, (samples.mean(sizes) / _MEAN_SIZE) ** 2)
         stale = many_zeros(samples)
-    starts = [[{**others, **start} for start in group] for group in equation.starts(typical)]
+    groups = own.equation.starts(typical)
+    starts = [[{**scaled.mean_start, **start} for start in group] for group in groups]
     found = estimate(
-        model, density, prepared, starts, report, usable, hopeless, scaled.mean_start, stale
+        model,
+        density,
+        prepared,
+        starts,
+        lambda p: _in_units(own, settings, p, held),
+        scaled.usable,
+        hopeless,
+        kinked=model.mean.bounds,
+        normal=stale,
+        absent=model.bounds.keys() - own.bounds.keys(),
+        further=own.mean.other_peaks,
+        robust=settings.errors == "robust",
     )
     loglik = found.loglik - prepared.days * np.log(held["scale"])
-    columns = {"loglik": loglik, **found.parameters}
-    columns |= equation.diagnostics(found.parameters, density)
-    return Fits(found.status, columns, held | {"point": found.point})
+    point = dict(zip([*model.bounds, *density.bounds], found.point.T, strict=True))
+    p = {**own.parameters(point), **density.parameters(point)}
+    columns = {"loglik": loglik, **found.parameters, **own.equation.diagnostics(p, density)}
+    columns |= criteria(loglik, len(own.bounds) + len(density.bounds), prepared.days)
+    kept = {"point": found.point[:, : len(model.bounds)], **density.parameters(point)}
+    return Fits(found.status, columns, kept)
 
 
-def forecast(
-    equation: Variance, settings: GarchFamily, fits: Fits, history: Samples, steps: int
-) -> Forecasts:
-    model, held = _Composed(equation, settings.mean, len(settings.exog)), fits.held
-    density = DENSITIES[settings.dist]
+def standing(settings: GarchFamily, fits: Fits, history: Samples) -> Standing:
+    """Filter up to each origin. A history may be as short as the mean's `lead`."""
+    model, held = model_of(settings), fits.held
 
     def prepare(samples: Samples, held: Named) -> Prepared:
-        return _prepared(model, settings, samples, apply_scaling(samples, held), held)
+        rows = _regressors(model, settings, samples, held) | {"r": apply_scaling(samples, held)}
+        return _prepared(model, samples, rows, held)
 
-    p, state, last = filtered(model, density, prepare, history, held, held["point"])
-    variance = equation.expected(p, state["h"], density, steps)
-    mu, phi = p.get("mu", 0.0), p.get("phi", 0.0)
-    mean = np.empty_like(variance)
-    mean[:, 0] = mu + phi * last["r"]
-    for step in range(1, steps):
-        mean[:, step] = mu + phi * mean[:, step - 1]
-        variance[:, step] += phi**2 * variance[:, step - 1]
-    scale = held["scale"][:, None]
-    return Forecasts(variance * scale**2, mean=held["centre"][:, None] + scale * mean)
+    p, state, _ = filtered(model, DENSITIES["normal"], prepare, history, held, held["point"])
+    shapes = {name: held[name] for name in ("nu", "skew") if name in held}
+    dist = fits.columns.get("dist", np.full(len(history), settings.densities[0]))
+    return Standing({**p, **shapes}, state, dist)
 
 
-def _prepared(
-    model: _Composed, settings: GarchFamily, samples: Samples, returns: Floats, held: Named
-) -> Prepared:
-    rows = {"r": returns}
-    for x, column in zip(model.regressors, settings.exog, strict=True):
-        centred = samples.values(column) - samples.repeat(held[f"{x}_centre"])
-        rows[x] = centred / samples.repeat(held[f"{x}_size"])
-    lag = int(settings.mean == "ar1")
+def forecast(settings: GarchFamily, fits: Fits, history: Samples, steps: int) -> Forecasts:
+    model, (p, state, dist) = model_of(settings), standing(settings, fits, history)
+    h = np.empty((len(history), steps))
+    for name in settings.densities:
+        if (own := dist == name).any():
+            part = ({key: values[own] for key, values in each.items()} for each in (p, state))
+            h[own] = model.equation.expected(next(part), next(part), DENSITIES[name], steps)
+    mean, variance = model.mean.expected(p, state, h)
+    scale = fits.held["scale"][:, None]
+    return Forecasts(variance * scale**2, mean=fits.held["centre"][:, None] + scale * mean)
+
+
+def _columns(model: Composed, settings: GarchFamily) -> dict[str, str]:
+    names = *model.regressors, *model.mean.regressors
+    return dict(zip(names, (*settings.exog, *settings.mean_exog), strict=True))
+
+
+def _regressor_scales(model: Composed, settings: GarchFamily, samples: Samples) -> Columns:
+    held: dict[str, Floats] = {}
+    for x, column in _columns(model, settings).items():
+        values = samples.values(column)
+        centred = model.equation.in_logs if x in model.regressors else model.mean.constant
+        centre = samples.mean(values) if centred else np.zeros(len(samples))
+        size = np.sqrt(samples.mean((values - samples.repeat(centre)) ** 2))
+        size = np.where(size > 1e-9 * abs(centre), size, 1.0)  # a constant regressor does nothing
+        usual = (samples.mean(values) - centre) / size
+        held |= {f"{x}_centre": centre, f"{x}_size": size, x: usual}
+    return held
+
+
+def _regressors(
+    model: Composed, settings: GarchFamily, samples: Samples, held: Named
+) -> dict[str, Floats]:
+    return {
+        x: (samples.values(column) - samples.repeat(held[f"{x}_centre"]))
+        / samples.repeat(held[f"{x}_size"])
+        for x, column in _columns(model, settings).items()
+    }
+
+
+def _prepared(model: Composed, samples: Samples, rows: dict[str, Floats], held: Named) -> Prepared:
+    lead, memory = model.mean.lead, model.equation.memory
+    first = samples.offsets + lead
     known = {name: held[name] for name in (*MOMENTS, *model.regressors)}
-    return Prepared(rows, samples.offsets + lag, samples.lengths - lag, known)
+    known |= {name: held[name] for name in held if name.startswith("average_")}
+    for name, (column, lag) in model.mean.observed.items():
+        known[f"for_{name}"] = rows[column].take(first - lag, mode="clip")
+    if memory:  # so old a residual weighs too little for the mean equation to matter
+        seen = samples.positions >= memory + lead
+        rows["old"] = np.where(
+            seen, np.roll(rows["r"], memory) ** 2, samples.repeat(held["before"])
+        )
+    return Prepared(rows, first, samples.lengths - lead, known)
 
 
-def _in_units(model: _Composed, settings: GarchFamily, p: Named, held: Named) -> Named:
-    """Undo the centring and scaling."""
-    out, scale = dict(p), held["scale"]
-    if "mu" in p:
-        out["mu"] = scale * p["mu"] + held["centre"] * (1 - p.get("phi", 0.0))
-    if model.equation.in_logs:
-        out["omega"], unit = p["omega"] + (1 - p["beta"]) * np.log(scale**2), 1.0
-    else:
-        out["omega"], unit = p["omega"] * scale**2, scale**2
+def _averages(model: Composed, samples: Samples, prepared: Prepared, point: Floats) -> Columns:
+    """The means from which the fit started, so that a filter starts there too."""
+    p, rows = model.parameters(dict(zip(model.bounds, point.T, strict=True))), prepared.rows
+    if not model.averaged(p, *[{"r": point[:, 0]}] * 2):
+        return {}
+    daily = {name: samples.repeat(values) for name, values in p.items()}
+    terms = model.averaged(daily, rows, {"r": np.roll(rows["r"], 1)})
+    scored = samples.positions >= model.mean.lead
+    return {n: samples.sum(np.where(scored, x, 0.0)) / prepared.days for n, x in terms.items()}
+
+
+def _in_units(model: Composed, settings: GarchFamily, p: Named, held: Named) -> Named:
+    """Undo the centring and scaling. Of `p`, only what `model` has is published."""
+    equation, scale = model.equation, held["scale"]
+    names = equation.parameters(dict.fromkeys(equation.bounds, np.full(1, 0.5)))
+    own = {name: p[name] for name in names}
+    out = {**model.mean.in_units(p, held, settings.mean_exog), **equation.in_units(own, scale)}
     for x, column in zip(model.regressors, settings.exog, strict=True):
-        weight = out[f"exog_{column}"] = out.pop(x) * unit / held[f"{x}_size"]
+        weight = out[f"exog_{column}"] = p[x] * equation.unit(p, scale) / held[f"{x}_size"]
         out["omega"] = out["omega"] - weight * held[f"{x}_centre"]
     return out

@@ -20,7 +20,8 @@ from jax import Array, lax
 from volflow.models.shared.likelihood.arithmetic import log, reciprocal
 from volflow.models.shared.likelihood.densities import Density
 from volflow.models.shared.likelihood.programs import per_model
-from volflow.models.shared.likelihood.recursion import Day, Named, Recursion, Scalar
+from volflow.models.shared.likelihood.recursion import Averaging, Day, Named, Recursion, Scalar
+from volflow.models.shared.likelihood.tangents import Links, Tangents, chain, forward, slopes_of
 from volflow.optimise.fusion import as_one_function
 
 jax.config.update("jax_enable_x64", True)
@@ -43,14 +44,8 @@ class _Block(NamedTuple):
 class _Carry(NamedTuple):
     block: _Block
     state: Named
-    tangents: Mapping[str, Named]  # of each state, by each parameter
+    tangents: Tangents
     yesterday: Named
-
-
-def _slopes(function: Callable[..., Scalar], *inputs: Named) -> Any:
-    """Each lane's derivatives. No lane touches another, so they are those of the lanes' sum."""
-    result, pull = jax.vjp(function, *inputs)
-    return pull(jnp.ones_like(result))
 
 
 def _unpack(
@@ -75,10 +70,11 @@ def _day(
     p: Named,
     c: Named,
     by_shape: Mapping[str, Named],
+    links: Links | None,
     carry: _Carry,
     today: Named,
 ) -> _Carry:
-    """Advance by one day. Derivatives are taken only if the carry holds some."""
+    """Advance by one day. Derivatives are taken only if there are `links`."""
 
     def step(p: Named, c: Named, state: Named) -> tuple[Day, Scalar]:
         day = recursion.step(p, state, today, carry.yesterday)
@@ -93,18 +89,16 @@ def _day(
     def following(name: str, p: Named, state: Named) -> Scalar:
         return recursion.step(p, state, today, carry.yesterday).state[name]
 
-    def total(by_p: Named, by_state: Named) -> Named:
-        """The chain rule through the state."""
-        return {i: sum((by_state[s] * carry.tangents[s][i] for s in by_state), by_p[i]) for i in p}
-
     day, kernel = step(p, c, carry.state)
-    block, score = carry.block, {}
-    if carry.tangents:
+    block, score, tangents = carry.block, {}, dict(carry.tangents)
+    if links:
         inner = {name: c[name] for name in c if name not in ("level", "power")}
-        by_p, by_c, by_state = _slopes(loglik, p, inner, carry.state)
+        by_p, by_c, by_state = slopes_of(loglik, p, inner, carry.state)
         score = {name: sum(by_c[i] * by[i] for i in inner) for name, by in by_shape.items()}
-        score |= total(by_p, by_state)
-    tangents = {s: total(*_slopes(partial(following, s), p, carry.state)) for s in carry.tangents}
+        score |= chain(by_p, by_state, links.loglik, carry.tangents, p)
+        for s, needs in links.moving.items():
+            by_p, by_state = slopes_of(partial(following, s), p, carry.state)
+            tangents[s] = chain(by_p, by_state, needs, carry.tangents, carry.tangents[s])
     block = _Block(
         block.variances * day.variance,
         block.kernels * kernel if density.in_logs else block.kernels + kernel,
@@ -112,6 +106,39 @@ def _day(
         {name: block.score[name] + term for name, term in score.items()},
     )
     return _Carry(block, day.state, tangents, today)
+
+
+def _starter(
+    recursion: Recursion,
+    p: Named,
+    known: Named,
+    rows: Named,
+    first: Array,
+    days: Array,
+    slopes: bool,
+) -> Callable[[Named], Named]:
+    """The first state as a function of parameters near `p`, after a pass for any averages."""
+
+    def terms(day: Array) -> Any:
+        def at(p: Named) -> Named:
+            assert isinstance(recursion, Averaging)
+            return recursion.averaged(p, _read(rows, first + day), _read(rows, first + day - 1))
+
+        return at(p), forward(at, p, p if slopes else ())
+
+    def add(day: Array, sums: Any) -> Any:
+        return jax.tree.map(lambda a, b: a + jnp.where(day < days, b, 0.0), sums, terms(day))
+
+    if not (isinstance(recursion, Averaging) and recursion.averaged(p, *[_read(rows, first)] * 2)):
+        return lambda p: recursion.start(p, known)
+    nothing = jax.tree.map(jnp.zeros_like, terms(jnp.int32(0)))
+    sums, by = lax.fori_loop(jnp.int32(0), days.max(), add, nothing)
+
+    def start(near: Named) -> Named:
+        moved = {n: sum((by[i][n] * (near[i] - p[i]) for i in by), sums[n]) for n in sums}
+        return recursion.start(near, {**known, **{n: x / days for n, x in moved.items()}})
+
+    return start
 
 
 def _sum_count(recursion: Recursion, density: Density, slopes: bool) -> int:
@@ -138,12 +165,10 @@ def _sweep(
         for name, x in shape.items()
         if slopes
     }
-    state = recursion.start(p, given)
-    tangents = {
-        name: _slopes(lambda p, s=name: recursion.start(p, given)[s], p)[0]
-        for name in state
-        if slopes
-    }
+    start, row = _starter(recursion, p, given, rows, first, days, slopes), _read(rows, first - 1)
+    state = start(p)
+    links = Links.of(recursion, start, p, state, row) if slopes else None
+    tangents = links.first_tangents(start, p) if links else {}
     score = dict.fromkeys([*p, *shape] if slopes else [], zero)
     empty = _Block(zero + 1, zero + density.in_logs, zero, score)
 
@@ -159,7 +184,7 @@ def _sweep(
         return [loglik + block.extra, block.extra, *(score[name] for name in (*point, *shape))]
 
     def one_day(day: Array, carry: _Carry) -> _Carry:
-        return _day(recursion, density, p, c, by_shape, carry, _read(rows, first + day))
+        return _day(recursion, density, p, c, by_shape, links, carry, _read(rows, first + day))
 
     def next_end(day: Array) -> Array:
         return jnp.where(days > day, days, _NEVER).min()
@@ -179,7 +204,7 @@ def _sweep(
         return stop, end, carry._replace(block=block), totals
 
     totals = [zero] * _sum_count(recursion, density, slopes)
-    carry = _Carry(empty, state, tangents, _read(rows, first - 1))
+    carry = _Carry(empty, state, tangents, row)
     loop = jnp.int32(0), days.min(), carry, totals
     return jnp.stack(lax.while_loop(lambda loop: loop[1] < _NEVER, one_run, loop)[-1])
 

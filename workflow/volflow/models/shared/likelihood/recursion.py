@@ -1,7 +1,7 @@
 """What a model tells the likelihood engine."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from volflow.arrays import Floats, Ints
 
@@ -13,6 +13,11 @@ BELOW_ONE = 1 - 1e-8
 """The greatest persistence of a stationary model."""
 LOG_LIMIT = 30.0
 """How far a log variance may stray from 0, so that a wild trial point cannot overflow."""
+
+
+def numbered(stem: str, lags: int) -> tuple[str, ...]:
+    """The names of a value at each lag: alpha, alpha2, alpha3 and so on."""
+    return tuple(f"{stem}{lag}" if lag > 1 else stem for lag in range(1, lags + 1))
 
 
 class Day(NamedTuple):
@@ -43,9 +48,20 @@ class Recursion(Protocol):
         """Turn coordinates into the model's parameters."""
 
     def start(self, p: Named, known: Named) -> Named:
-        """Return the state before the first day."""
+        """Return the state before the first day.
+
+        A costly function of the parameters belongs in a state that `step` hands on unchanged.
+        """
 
     def step(self, p: Named, state: Named, today: Named, yesterday: Named) -> Day: ...
+
+
+@runtime_checkable
+class Averaging(Protocol):
+    """A recursion whose start needs means over the sample that depend on its parameters."""
+
+    def averaged(self, p: Named, today: Named, yesterday: Named) -> Named:
+        """One day's terms. A fit adds their means to `known`; a filter must be given them."""
 
 
 class Prepared(NamedTuple):

@@ -5,14 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from volflow.arrays import Bools, Floats
-from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
+from volflow.models.shared.likelihood.mean import Mean
+from volflow.models.shared.likelihood.recursion import Named, Scalar
 from volflow.models.shared.samples import Samples
 
-MEAN_BOUNDS: dict[str, Bounds] = {
-    "zero": {},
-    "constant": {"mu": (-10.0, 10.0)},
-    "ar1": {"mu": (-10.0, 10.0), "phi": (-0.9999, 0.9999)},
-}
 MOMENTS = ("yy", "y", "x", "xy", "xx", "one")
 """Means over the scored days of products of the return (y) and the day before's (x)."""
 
@@ -29,7 +25,10 @@ class Scaled(NamedTuple):
     """False where the mean equation leaves nothing to explain, as with constant prices."""
 
 
-def scale_returns(samples: Samples, mean: str, init: str, squeeze: float | None) -> Scaled:
+def scale_returns(
+    samples: Samples, mean: Mean, regressors: Named, init: str, squeeze: float | None
+) -> Scaled:
+    """`regressors` are those of the mean, as flat columns that are scaled already."""
     values = samples.values("return")
     held = {}
     if squeeze:
@@ -38,20 +37,27 @@ def scale_returns(samples: Samples, mean: str, init: str, squeeze: float | None)
         reach = squeeze * np.sqrt(squares / (samples.lengths - 1))
         held = {"low": centre - reach, "high": centre + reach}
         values = np.clip(values, samples.repeat(held["low"]), samples.repeat(held["high"]))
-    centre = np.zeros(len(samples)) if mean == "zero" else samples.mean(values)
+    centre = samples.mean(values) if mean.constant else np.zeros(len(samples))
     values -= samples.repeat(centre)
     scale = np.sqrt(samples.mean(values * values))
     usable = scale > 1e-9 * np.abs(centre)
     scale = np.where(usable, scale, 1.0)
     values /= samples.repeat(scale)
 
-    m = _moments(samples, values, lagged=mean == "ar1")
-    phi = np.nan_to_num((m["xy"] - m["x"] * m["y"]) / (m["xx"] - m["x"] ** 2)).clip(-0.999, 0.999)
-    start = {"mu": m["y"] - phi * m["x"], "phi": phi}
-    start = {name: start[name] for name in MEAN_BOUNDS[mean]}
+    rows, constant = {"r": values, **regressors}, dict.fromkeys(MOMENTS, 0 * scale)
+    if mean.plain:
+        m = _moments(samples, values, lagged=bool(mean.ar))
+        phi = np.nan_to_num((m["xy"] - m["x"] * m["y"]) / (m["xx"] - m["x"] ** 2))
+        phi = phi.clip(-0.999, 0.999)
+        start = {"mu": m["y"] - phi * m["x"], "phi": phi}
+        start = {name: start[name] for name in mean.bounds}
+    else:
+        start, square = _least_squares(samples, mean, rows)
+        m = constant | {"yy": square}
     usable &= presample(start, m) > 1e-9
     if init == "backcast":
-        m = dict.fromkeys(MOMENTS, 0 * scale) | {"yy": _backcast(samples, values, start)}
+        m = constant | {"yy": _backcast(samples, mean, rows, start)}
+    held["before"] = presample(start, m)
     return Scaled(values, held | m | {"centre": centre, "scale": scale}, start, usable)
 
 
@@ -90,12 +96,31 @@ def _moments(samples: Samples, values: Floats, lagged: bool) -> dict[str, Floats
     return {name: value / days for name, value in sums.items()} | {"one": one}
 
 
-def _backcast(samples: Samples, values: Floats, start: Named) -> Floats:
+def _least_squares(samples: Samples, mean: Mean, rows: Named) -> tuple[dict[str, Floats], Floats]:
+    """The weights of all in the mean that is data, and the mean square of what they leave."""
+    scored = samples.positions >= mean.lead
+    columns = {"mu": 1.0 * scored} if mean.constant else {}
+    for name, (column, lag) in mean.observed.items():
+        columns[name] = np.where(scored, np.roll(rows[column], lag), 0.0)
+    every = [*columns.values(), rows["r"] * scored]
+    sums = np.empty((len(samples), len(every), len(every)))
+    for i, j in zip(*np.triu_indices(len(every)), strict=True):
+        sums[:, i, j] = sums[:, j, i] = samples.sum(every[i] * every[j])
+    design, target = np.nan_to_num(sums[:, :-1, :-1]), sums[:, :-1, -1]
+    ridge = 1e-10 * samples.lengths[:, None, None] * np.eye(len(columns))  # columns may be alike
+    weights = np.linalg.solve(design + ridge, target[..., None])[..., 0]
+    left = sums[:, -1, -1] - (weights * target).sum(axis=1)
+    return dict(zip(columns, weights.T, strict=True)), left / (samples.lengths - mean.lead)
+
+
+def _backcast(samples: Samples, mean: Mean, rows: Named, start: Named) -> Floats:
     """Average the first 75 squared least-squares residuals with weights 0.94^j."""
-    position = np.arange(len(_BACKCAST_WEIGHTS)) + ("phi" in start)
+    position = np.arange(len(_BACKCAST_WEIGHTS)) + mean.lead
     inside = position < samples.lengths[:, None]
-    at = samples.offsets[:, None] + np.where(inside, position, position[0])
-    mu, phi = (np.reshape(start.get(name, 0.0), (-1, 1)) for name in ("mu", "phi"))
+    at = samples.offsets[:, None] + np.where(inside, position, 0)
+    residuals = rows["r"][at] - np.reshape(start.get("mu", 0.0), (-1, 1))
+    for name, (column, lag) in mean.observed.items():
+        residuals -= start[name][:, None] * rows[column].take(at - lag, mode="clip")
     weights = inside * _BACKCAST_WEIGHTS
-    average: Floats = (weights * (values[at] - mu - phi * values[at - 1]) ** 2).sum(axis=1)
+    average: Floats = (weights * residuals**2).sum(axis=1)
     return average / weights.sum(axis=1)  # type: ignore[no-any-return]

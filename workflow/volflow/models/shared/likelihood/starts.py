@@ -27,3 +27,9 @@ GRID: Sequence[Sequence[tuple[float, float, float]]] = (
         (0.01, 0.987, 0.1),
     ),
 )
+
+# The same for an equation with no beta.
+NO_MEMORY: Sequence[Sequence[tuple[float, float, float]]] = (
+    ((0.02, 0.0, 1), (0.1, 0.0, 1), (0.3, 0.0, 1)),
+    ((0.55, 0.0, 1), (0.85, 0.0, 1)),
+)

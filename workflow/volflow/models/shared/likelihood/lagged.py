@@ -1,0 +1,118 @@
+"""What the equations with orders share. With x the variance, or a function of it:
+
+    x(t) = omega + news_1(t-1) + ... + news_p(t-p) + beta_1 x(t-1) + ... + beta_q x(t-q)
+
+The state "h" is the next day's x, and "h2", "h3", ... are what past days add to later ones.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from volflow.arrays import Floats
+from volflow.models.shared.likelihood.densities import Density
+from volflow.models.shared.likelihood.estimate import Starts
+from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar, numbered
+from volflow.models.shared.likelihood.starts import GRID, NO_MEMORY
+from volflow.models.shared.likelihood.variance import Variance
+
+
+@dataclass(frozen=True)
+class Lagged(Variance):
+    """The betas are fitted as their sum, and as the `split` of it that each later lag takes."""
+
+    stationary: bool
+    shock_lags: int = 1
+    variance_lags: int = 1
+
+    @abstractmethod
+    def loads(self, p: Named, density: Density) -> list[Scalar]:
+        """The mean of each lag's news, as a multiple of x."""
+
+    @abstractmethod
+    def points(self, shocks: list[float], beta: float, level: Scalar) -> Iterator[Named]:
+        """Starts with these loads, this sum of betas and this long-run variance."""
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return numbered("h", max(self.shock_lags, self.variance_lags))
+
+    def names(self, stem: str) -> tuple[str, ...]:
+        """Of a parameter that each lag of the shocks has."""
+        return numbered(stem, self.shock_lags)
+
+    def beta_bounds(self, most: float) -> Bounds:
+        splits = dict.fromkeys(numbered("split", self.variance_lags)[1:], (0.0, 1.0))
+        return {"beta": (0.0, most), **splits} if self.variance_lags else {}
+
+    def beta_parameters(self, point: Named, room: Scalar = 1.0) -> Named:
+        """Their sum is the coordinate `beta` times `room`."""
+        if not self.variance_lags:
+            return {}
+        left, later = point["beta"] * room, {}
+        for lag in range(self.variance_lags, 1, -1):
+            later[f"beta{lag}"] = left * point[f"split{lag}"]
+            left = left * (1 - point[f"split{lag}"])
+        return {"beta": left, **dict(reversed(later.items()))}
+
+    def betas(self, p: Named) -> list[Scalar]:
+        return [p[name] for name in numbered("beta", self.variance_lags)]
+
+    def starts(self, typical: Scalar) -> Starts:
+        grid = GRID if self.variance_lags else NO_MEMORY
+        return self.spread([[(a, b, typical * level) for a, b, level in group] for group in grid])
+
+    def spread(self, grid: Sequence[Sequence[tuple[float, float, Scalar]]]) -> Starts:
+        """Lay each sum of loads, and each of betas, over the lags in several ways."""
+        count = self.shock_lags
+        shares = dict.fromkeys([(1.0,) + (0.0,) * (count - 1), (1 / count,) * count])
+        last = [{f"split{lag}": 0.9} for lag in range(2, self.variance_lags + 1)]
+        return [
+            [
+                {**point, **splits}
+                for load, beta, level in group
+                for share in shares
+                for point in self.points([load * each for each in share], beta, level)
+            ]
+            for splits in ({}, *last)
+            for group in grid
+        ]
+
+    def started(self, omega: Scalar, terms: list[Scalar]) -> Named:
+        """The state after days that each added `terms` to the days 1, 2, ... after them."""
+        state = {name: _sum(terms[lag:]) for lag, name in enumerate(self.states)}
+        return state | {"h": omega + state["h"]}
+
+    def moved(self, omega: Scalar, state: Named, *terms: list[Scalar]) -> Named:
+        """The state after a day that adds each of `terms` to the days 1, 2, ... after it."""
+        carried = [state[name] for name in self.states[1:]]
+        parts = zip_longest([omega], *terms, carried)
+        return dict(zip(self.states, map(_sum, parts), strict=False))
+
+    def after(self, p: Named, state: Named, news: list[Scalar]) -> Named:
+        return self.moved(p["omega"], state, news, [beta * state["h"] for beta in self.betas(p)])
+
+    def weights(self, p: Named, loads: list[Scalar]) -> list[Scalar]:
+        """The share of x that each lag is expected to pass on."""
+        return list(map(_sum, zip_longest(loads, self.betas(p))))
+
+    def mean_path(self, omega: Scalar, weights: list[Scalar], state: Named, steps: int) -> Floats:
+        path = [state["h"]]
+        while len(path) < steps:
+            state = self.moved(omega, state, [weight * state["h"] for weight in weights])
+            path.append(state["h"])
+        return np.stack(path, axis=1)
+
+    def expected(self, p: Named, state: Named, density: Density, steps: int) -> Floats:
+        return self.mean_path(p["omega"], self.weights(p, self.loads(p, density)), state, steps)
+
+    def diagnostics(self, p: Named, density: Density) -> dict[str, Floats]:
+        return {"persistence": _sum(self.weights(p, self.loads(p, density)))}
+
+
+def _sum(terms: Sequence[Scalar | None]) -> Scalar:
+    first, *rest = (term for term in terms if term is not None)
+    return sum(rest, first)
