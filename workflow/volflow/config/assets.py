@@ -25,7 +25,7 @@ class Asset(DailyRules, Intraday):
     options: SourceOrPath | None = None
     """Option prices, which give the daily column `iv`."""
     series: dict[Name, SourceOrPath] = Field(default_factory=dict)
-    """Side series. Each becomes a daily column of its name, never from a later day's value."""
+    """Daily numbers from other files, such as the VIX. Each becomes a daily column of its name."""
     events: dict[Name, SourceOrPath] = Field(default_factory=dict)
     """Files of [days known in advance](../docs/har-global.md#events), past and future, such as
     earnings dates. `har_global` learns each kind's effect."""

@@ -33,7 +33,7 @@ class DailyRules(Market):
     stale_rows: Literal["keep", "drop"] = "keep"
     """What becomes of daily rows that repeat the last price with no sign of trading."""
     splits: dict[Day, Positive] = Field(default_factory=dict)
-    """The first day after each split, to new shares per old one: 0.125 for a 1:8 reverse split."""
+    """Each split's first day and new shares per old one: `{2020-04-29: 0.125}` is a 1:8 split."""
     stale_after_days: StrictInt = Field(default=7, ge=0)
     """For how many calendar days a side series' last value stands in for a missing one."""
     days_per_year: Positive | None = None

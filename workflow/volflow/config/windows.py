@@ -14,7 +14,7 @@ class Window(Section):
     end: Day | None = None
     """The last day to forecast."""
     horizons: Distinct[Annotated[Count, Field(le=1000)]] = Field(default=(1,), min_length=1)
-    """How many rows after the origin each forecast day lies."""
+    """How many trading days ahead to forecast: `[1, 5, 22]` for a day, a week and a month."""
     interval: Annotated[float, Field(strict=True, ge=0.5, le=0.99)] | None = None
     """Give each forecast a prediction interval that holds the outcome with this chance: 0.9."""
 

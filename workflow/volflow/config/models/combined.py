@@ -16,11 +16,11 @@ class Combination(ModelSettings):
     assembled = True
     kind: Literal["combination"] = "combination"
     target: str = "rv"
-    """That of the members. With the default members, any realised measure."""
+    """The column that the members forecast. With the default members, any realised measure."""
     members: Distinct[Name] | None = Field(default=None, min_length=2)
     """Names under `models`. Left out: `har_exp` with `transform: log` and with `sqrt`."""
     method: Literal["mean", "median", "inverse_loss", "regression"] = "mean"
-    """The last two learn their weights from past out-of-sample errors."""
+    """How to blend. `inverse_loss` and `regression` learn from past out-of-sample errors."""
     loss: Literal["mse", "qlike"] = "mse"
     """The loss of `inverse_loss`."""
     history: Count = 250

@@ -170,7 +170,7 @@ class HarGlobal(ModelSettings):
     filters_once = True
     kind: Literal["har_global"] = "har_global"
     target: str = "variance"
-    """`variance`, from daily bars if there are any and else from closes, or a realised measure."""
+    """A realised measure such as `rv`, or `variance`, which uses daily bars if there are any."""
     weights: Path | None = None
     """A file made by `volflow weights`. By default, the weights that come with volflow."""
     iv: StrictBool = True

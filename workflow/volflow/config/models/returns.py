@@ -24,13 +24,13 @@ class Pooled(ModelSettings):
     fits_per_batch = 1
 
     validation: Annotated[int | float, BeforeValidator(_share_or_rows)] = 0.25
-    """The end of each window that judges what the rest has fitted: a share, or a row count."""
+    """How much of each window's end is held back to choose among fits: a share, or a row count."""
     predictors: Distinct[Family] = Field(default=get_args(Family), min_length=1)
     """The families in the pool. `pivot` needs high, low and close, and is left out without."""
     max_order: Count = Field(default=20, ge=2, le=LONGEST_SPAN)
     """The longest AR and MA orders in the pool."""
     printed: StrictBool = False
-    """Use the EMA and the rate of change as Stasinakis and others print them."""
+    """Use `ema` and `roc` as [the Krill Herd paper](../docs/papers/krill-herd-svr.md) has them."""
 
     def held_out(self, rows: int) -> int:
         if isinstance(self.validation, int):
