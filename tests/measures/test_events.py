@@ -76,6 +76,7 @@ def test_events_with_no_past_day_get_a_warning(folder):
     [
         ({"e_all.csv": "symbol,date\ne_a,2001-01-15\nE_A,2001-01-16\ne_b,2001-01-16\n"}, [2, 1, 0]),
         ({"e_a.csv": "date\n2001-01-15\n", "e_z.csv": "date\n2001-01-16\n"}, [1, 0, 0]),
+        ({"e_a.csv.zst": "date\n2001-01-15\n", "e_b": "date\n2001-01-16\n"}, [1, 1, 0]),
         ({"e_2001.csv": "date\n2001-01-15\n", "e_2002.csv": "date\n2002-01-16\n"}, [2, 2, 2]),
     ],
 )
@@ -83,5 +84,5 @@ def test_members_get_their_own_events_or_share_them(folder, files, counts):
     for name, text in files.items():
         (folder / name).write_text(text)
     members = ["e_a", "e_b", "e_c"]
-    events = Events({"news": Source(path="e_*.csv")}, members)
+    events = Events({"news": Source(path="e_*")}, members)
     assert [len(events.of(name)["news"]) for name in members] == counts

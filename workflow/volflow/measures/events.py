@@ -13,6 +13,7 @@ from volflow.config.sources import Source
 from volflow.errors import VolflowError
 from volflow.ingest.rows.days import day_numbers
 from volflow.ingest.rows.events import read_events
+from volflow.ingest.store.naming import stem
 from volflow.measures.daily_table import DailyTable
 
 Days = Mapping[str, Ints]
@@ -74,8 +75,8 @@ def _by_symbol(name: str, source: Source, members: Collection[str]) -> dict[str 
         parts = {path: read_events(source, path) for path in files}
     except VolflowError as error:
         raise VolflowError(f"events.{name}: {error}") from None
-    stems = {path: path.name.removesuffix(".gz").rpartition(".")[0] for path in files}
-    named = {stem.casefold() for stem in stems.values()} & {each.casefold() for each in members}
+    stems = {path: stem(path.name) for path in files}
+    named = {each.casefold() for each in stems.values()} & {each.casefold() for each in members}
     rows = pl.concat(
         part.with_columns(pl.col("symbol").fill_null(stems[path])) if named else part
         for path, part in parts.items()
