@@ -33,6 +33,8 @@ def test_an_asset_survives_the_trip_to_a_job():
         ({"daily": {"path": "a", "stamp": "close"}}, "daily.stamp: applies to bars only"),
         ({"daily": {"path": "a", "columns": {"clsoe": 1}}}, "columns.clsoe.*Did you mean 'close'"),
         ({"daily": {"path": "a", "columns": {"close": 1, "price": 2}}}, "mean the same"),
+        ({"daily": {"path": "a", "timezone": "localtime"}}, "daily.timezone.*not a time zone"),
+        ({"daily": "a", "timezone": "localtime"}, "timezone.*not a time zone"),
         ({"daily": {"path": "a", "timezone": "New York"}}, "daily.timezone.*not a time zone"),
         ({"daily": {"path": "a", "format": "histdat"}}, "Did you mean 'histdata'"),
         ({"daily": {"path": "a", "encoding": "ansii"}}, "not an encoding"),

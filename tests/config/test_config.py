@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 from volflow import VolflowError
+from volflow.config.features import parse
 from volflow.config.load import load_config, read_yaml
 from volflow.config.reference import updated
 from volflow.pipeline.checks import check_data
@@ -126,3 +127,8 @@ def test_shipped_configs_are_valid(path):
 def test_the_reference_is_up_to_date():
     page = (ROOT / "config/README.md").read_text(encoding="utf-8")
     assert page == updated(page), "run `make reference`"
+
+
+def test_a_feature_of_brackets_alone_is_refused():
+    with pytest.raises(ValueError, match="is not a feature"):
+        parse("(" * 200)

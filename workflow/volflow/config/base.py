@@ -4,7 +4,9 @@ import datetime as dt
 import re
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Annotated, Any, Self, TypeVar
+from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -115,6 +117,18 @@ def _day(given: Any) -> dt.date:
         raise ValueError(f"{given!r} is not a date. Write it as YYYY-MM-DD.") from None
 
 
+@cache
+def _zones() -> set[str]:
+    return available_timezones() - {"localtime", "Factory"}  # which are of no place
+
+
+def _zone(given: str) -> str:
+    if given and given not in _zones():
+        hint = suggest(given, _zones()).partition("Valid:")[0]
+        raise ValueError(f"{given!r} is not a time zone, such as UTC or America/New_York. {hint}")
+    return given
+
+
 def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, str | int | float) else given
 
@@ -130,6 +144,7 @@ def _distinct(items: Sequence[Item]) -> Sequence[Item]:
 
 Name = Annotated[str, BeforeValidator(_name)]
 Day = Annotated[dt.date, BeforeValidator(_day)]
+Zone = Annotated[str, AfterValidator(_zone)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
 Distinct = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]

@@ -47,7 +47,7 @@ def parse(text: str) -> Feature:
         feature = _arithmetic(tokens)
         if tokens:
             raise ValueError(f"{tokens[-1]!r} is out of place")
-    except (ValueError, IndexError) as error:
+    except (ValueError, IndexError, RecursionError) as error:
         reason = error if isinstance(error, ValueError) else "it ends too soon"
         raise ValueError(
             f"{text!r} is not a feature: {reason}. Write a daily column, or a formula such as "

@@ -2,16 +2,14 @@
 
 import datetime as dt
 import re
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, Self
-from zoneinfo import available_timezones
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from volflow.config.base import Distinct, KeyProblem, Section
+from volflow.config.base import Distinct, KeyProblem, Section, Zone
 from volflow.config.market import Market, recent_calendar
-from volflow.errors import suggest
 
 PER_SAMPLING = (
     *("n_returns", "rv", "rv_subsampled", "rv_weighted", "bv", "medrv", "minrv"),
@@ -88,7 +86,7 @@ class Session(Section):
 class Cleaning(Market):
     """Which ticks make up each trading day."""
 
-    timezone: str | None = None
+    timezone: Zone | None = None
     """The exchange's time zone, such as America/New_York. By default the calendar's, or UTC."""
     session: Session | None = None
     """The trading hours. By default a day runs from midnight to midnight."""
@@ -99,14 +97,6 @@ class Cleaning(Market):
 
     def cleaning(self) -> "Cleaning":
         return Cleaning(**{key: getattr(self, key) for key in Cleaning.model_fields})
-
-    @field_validator("timezone")
-    @classmethod
-    def _check_zone(cls, given: str | None) -> str | None:
-        if given is not None and given not in _zones():
-            hint = suggest(given, _zones()).partition("Valid:")[0]
-            raise ValueError(f"{given!r} is not a time zone, such as America/New_York. {hint}")
-        return given
 
     @model_validator(mode="after")
     def _check_hours(self) -> Self:
@@ -120,9 +110,6 @@ class Intraday(Cleaning):
         default=("5min",), min_length=1
     )
     """Steps of the price grids. The first gives `rv`, and each a name such as `rv_1min`."""
-
-
-_zones = cache(available_timezones)
 
 
 def intraday_columns(settings: Intraday, kinds: set[str]) -> set[str]:

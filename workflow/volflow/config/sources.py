@@ -4,11 +4,10 @@ import glob
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, StrictInt, StrictStr, field_validator
 
-from volflow.config.base import Day, Distinct, Positive, Section
+from volflow.config.base import Day, Distinct, Positive, Section, Zone
 from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError, suggest
 
@@ -82,7 +81,7 @@ class Source(Section):
     """A file or a glob, relative to the working directory."""
     columns: dict[str, Position | StrictStr | None] = Field(default_factory=dict)
     """Our column name to the file's name or 0-based position. `null` leaves a column out."""
-    timezone: str | None = None
+    timezone: Zone | None = None
     """The zone of stamps with no offset. Default: the vendor layout's, else the asset's."""
     date_format: str | None = None
     """A strftime pattern such as `%d/%m/%Y`, or `epoch`, `excel`, `ms_of_day` or `s_of_day`."""
@@ -110,16 +109,6 @@ class Source(Section):
     """The columns of a daily file that cover the session only. Default: its realised measures."""
     expiry: Day | None = None
     """The expiry of an option file that has no column for it."""
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            return name and ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError(
-                f"{name!r} is not a time zone. Use a name such as UTC or America/New_York."
-            ) from None
 
     @field_validator("encoding")
     @classmethod
