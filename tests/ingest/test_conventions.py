@@ -151,3 +151,59 @@ def test_returns_with_the_minus_last(read):
 def test_a_year_below_zero_is_refused(read):
     with pytest.raises(VolflowError, match="line 3"):
         read("date,close\n2023-02-14,1.5\n-2023-02-15,1.5\n")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "roles"),
+    [
+        ("SPX,VOL", ("20.5,900", "20.6,950"), ["volume", "close"]),
+        ("SPX,RET", ("20.5,-0.01", "20.6,0.01"), ["return"]),
+        ("RET,RV,A,B", ("-0.01,0.1,-0.02,-0.01", "0.01,0.1,0.02,0.01"), ["return", "rv"]),
+        ("RET,MKT,SMB", ("-0.01,-0.02,-0.01", "0.01,0.02,0.01"), ["return"]),
+    ],
+)
+def test_fields_in_capitals_stay_fields_if_their_numbers_suit(read, header, cells, roles):
+    assert (
+        read(f"DATE,{header}\n2023-02-14,{cells[0]}\n2023-02-15,{cells[1]}\n").columns[1:] == roles
+    )
+
+
+def test_a_value_that_is_the_days_turnover_is_no_price(read):
+    def text(header):
+        rows = (f"{day},{20 + n / 9},{5000 * (1 + n % 3)}\n" for n, day in enumerate(DAYS))
+        return f"Date,{header}\n" + "".join(rows)
+
+    with pytest.raises(VolflowError, match=r"cannot tell which.*\{close: Level\}"):
+        read(text("Level,VALUE (mn)"))
+    assert read(text("Value,Units"))["close"][0] == 20
+    assert read(text("Level,Value"), columns={"close": "Value"})["close"][0] == 5000
+
+
+def test_the_hint_for_unnamed_prices_names_a_price(read):
+    rows = (f"{day},{900 * (1 + n % 3)},{20 + n / 9},30,10,20\n" for n, day in enumerate(DAYS))
+    with pytest.raises(VolflowError, match=r"\{close: 2, open: null"):
+        read("".join(rows))
+
+
+def test_sizes_that_are_a_running_total(read):
+    rows = (f"2023-02-14 10:00:{n:02},20.5,{n * n}\n" for n in range(60))
+    with pytest.warns(UserWarning, match="'Volume' never falls.*size: null"):
+        read("Time,LastPrice,Volume\n" + "".join(rows), "trades")
+
+
+def test_a_pattern_that_is_no_date_beside_a_column_of_times(read):
+    with pytest.raises(VolflowError, match="date_format"):
+        read("date,time,price\n14.02.2023,10:00:01,1\n", "trades", date_format="%H")
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_two_unnamed_numbers_in_either_order(read, step):
+    def first_row(pair):
+        rows = (
+            f"2023-02-14 10:{n:02}:{n * n % 60:02},{','.join(pair(n)[::step])}\n" for n in range(30)
+        )
+        return read("".join(rows)).drop("time").row(0, named=True)
+
+    assert first_row(lambda n: ("20.5", str(100 * (1 + n % 3)))) == {"price": 20.5, "size": 100}
+    assert "size" in first_row(lambda n: ("100.25", "100"))
+    assert first_row(lambda n: ("20.5", "20.6")) == {"bid": 20.5, "ask": 20.6}

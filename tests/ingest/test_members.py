@@ -218,3 +218,21 @@ def test_histdatas_years_are_one_member(universe):
         for year in (2017, 2018)
     }
     assert len(universe("b/*.csv", files, kind="bars").names) == 2
+
+
+@pytest.mark.parametrize(
+    ("role", "tickers"),
+    [
+        *(("close", each) for each in ("AA,RET", "AA,VOL", "AA,VOL,RET", "SAP,BAS", "SPY,DIA")),
+        *(("return", each) for each in ("AA,BB,RET", "AA,VOL")),
+        *((role, "AA,ORA,BB,DAY,DIA,T") for role in ("close", "return")),
+    ],
+)
+def test_tickers_that_are_also_the_names_of_fields(universe, role, tickers):
+    names = tickers.split(",")
+    values = [20.5, 20.25, 21.5, 21] if role == "close" else [0.01, -0.02, -0.01, 0.03]
+    rows = (f"{day}{f',{value}' * len(names)}\n" for day, value in zip(DAYS, values, strict=True))
+    members = universe("wide.csv", {"wide.csv": f"date,{tickers}\n" + "".join(rows)})
+    assert members.names == sorted(names)
+    for name in names:
+        assert (column(members, name, "date"), column(members, name, role)) == (DAYS, values)

@@ -4,10 +4,9 @@ import re
 from collections import Counter, defaultdict
 from functools import lru_cache
 
-import polars as pl
-
 from volflow.config.sources import REALISED, Kind
-from volflow.ingest.columns.names import STAMP_ROLES, is_numeric, match_names
+from volflow.ingest.columns.names import STAMP_ROLES, by_name, is_numeric, match_names
+from volflow.ingest.columns.unnamed import is_counter
 from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain, words_of
 from volflow.ingest.table.structure import Table, classify
 
@@ -30,7 +29,7 @@ def find_blocks(table: Table, kind: Kind) -> Blocks:
         return {}
     if not names:
         return _labelled(table) if len(re.findall("DN", shape)) > 1 else {}
-    found = match_names(tuple(names), shape, kind)
+    found = by_name(table, kind)
     values = [at for at in values if names[at] or shape[at] == "N"]
     stamps = {at for role, at in found.items() if role in STAMP_ROLES}
     values = [at for at in values if at not in stamps and (at or "D" in shape)]
@@ -38,7 +37,7 @@ def find_blocks(table: Table, kind: Kind) -> Blocks:
         return blocks
     # Beside many tickers, C and LOW are tickers too. Close is not.
     fields = [at for role, at in found.items() if is_numeric(role)]
-    doubtful = "[A-Z]|LOW|OPEN|MAX|MIN|NAV|NBB" + "|[a-z]" * (len(values) > 8)
+    doubtful = "[A-Z]|LOW|OPEN|MAX|MIN|NAV|NBB|BAS" + "|[a-z]" * (len(values) > 8)
     doubtful += "|[A-Z]{2,4}|low" * (len(values) > 40)
     plainly = any(not re.fullmatch(doubtful, names[at]) for at in fields)
     single = plainly or len(fields) >= max(len(values) / 2, min(len(values), 4))
@@ -68,7 +67,7 @@ def _named(blocks: list[tuple[str, dict[str, int]]]) -> Blocks:
     }
 
 
-def _from_fields(table: Table, kind: Kind, fields: dict[str, dict[int, str]]) -> Blocks:
+def _from_fields(kind: Kind, fields: dict[str, dict[int, str]]) -> Blocks:
     blocks = {}
     for name, columns in fields.items():
         places = list(columns)
@@ -97,7 +96,7 @@ def _titled(table: Table, kind: Kind, values: list[int]) -> Blocks:
             title = cell if cell and not cell.startswith("Unnamed: ") else title
             if at in wanted and title:
                 fields[title][at] = names[at]
-        if blocks := _from_fields(table, kind, fields):
+        if blocks := _from_fields(kind, fields):
             return blocks
     return {}
 
@@ -111,7 +110,7 @@ def _joined(table: Table, kind: Kind, values: list[int]) -> Blocks:
             if ticker and plain(ticker) not in _NO_TICKERS:
                 fields[ticker][at] = field
         most = 2 * sum(map(len, fields.values())) > len(values)
-        if most and (blocks := _from_fields(table, kind, fields)):
+        if most and (blocks := _from_fields(kind, fields)):
             return blocks
     return {}
 
@@ -152,22 +151,3 @@ def own_dates(table: Table, column: int) -> int | None:
     repeated = re.fullmatch(r"T?(DC?N+)(E*T?\1)+E*", shape)
     alike = repeated and (first in own or not is_known(first))
     return at if alike or own in (first, "column", "unnamed") or shape[at - 1] == "E" else None
-
-
-def is_counter(table: Table, column: int) -> bool:
-    """Whether a column is row numbers, such as pandas and R write first."""
-    name = plain(table.name(column))
-    first = column == 0 and name in ("column0", "unnamed0", "index", "x", "id", "no", "rownames")
-    if not first and name not in ("t", "n", "obs", "trend", "index", "indexlevel0"):
-        return False
-    values = table.sample[str(column)].head(50).cast(pl.Float64, strict=False)
-    return bool((values == values.floor()).any() if first else (values.diff() == 1).all())
-
-
-def are_returns(table: Table, columns: list[int]) -> bool:
-    """Whether columns are negative too often to be prices, and small enough to be returns."""
-    some = columns[:: len(columns) // 50 + 1]
-    cells = pl.concat([table.sample[str(at)].cast(pl.String) for at in some]).drop_nulls()
-    cells = cells.filter(cells.str.contains("[1-9]") & ~cells.str.contains(r"^\s*-99+(\.99?)?0*$"))
-    signed = cells.str.contains(r"^\s*[-(\u2212]|-\s*$").sum() > cells.len() / 4
-    return bool(signed and cells.str.contains(r"^\W*\d\d").sum() < cells.len() / 2)

@@ -1,15 +1,19 @@
 """The roles that the names in a header suggest."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
 
 from volflow.config.sources import PRICES, REALISED, ROLES, SHARED_ROLES, Kind, measure_of
-from volflow.ingest.spelling.vocabulary import NAMES, spellings
+from volflow.ingest.columns.unnamed import are_returns, are_whole, drifts
+from volflow.ingest.spelling.vocabulary import NAMES, is_known, spellings
 from volflow.ingest.table.structure import Table
 
 TEXT_ROLES = ("symbol", "suffix", "exchange", "condition", "contract", "suspicious", "type")
 STAMP_ROLES = ("date", "time", "year", "month", "day", "expiry")
+# The names of factors are no tickers: a RET beside them is a return.
+_TICKER = re.compile(r"(?!(MKT|MKTRF|SMB|HML|UMD|MOM|RMW)$)\^?[A-Z0-9]{1,5}([.=-][A-Z]{1,3})?")
 
 
 def is_numeric(role: str) -> bool:
@@ -17,7 +21,41 @@ def is_numeric(role: str) -> bool:
 
 
 def by_name(table: Table, kind: Kind) -> dict[str, int]:
-    return dict(match_names(tuple(table.structure.names), table.structure.shape, kind))
+    """The roles that the header suggests, less those that are tickers."""
+    names = tuple(table.structure.names)
+    roles = match_names(names, table.structure.shape, kind)
+    if roles.keys() & REALISED:
+        return dict(roles)
+    return {
+        role: at
+        for role, at in roles.items()
+        if not (re.fullmatch("[A-Z]{3}", names[at]) and _is_ticker(table, role, at))
+    }
+
+
+def _is_ticker(table: Table, role: str, column: int) -> bool:
+    """Whether a name such as VOL, RET or DIA stands among tickers, and has numbers like theirs."""
+    shape = table.structure.shape
+    if role not in ("volume", "return", "time", "month", "day") or shape[column] not in "NE":
+        return False
+    others = _tickers(tuple(table.structure.names), shape)
+    if 3 * len(others) < max(shape.count("N"), 1):
+        return False
+    if role == "return":
+        alike = len(others) > 1 and are_returns(table, others) and are_returns(table, [column])
+        return alike or drifts(table, column)
+    if role != "volume" and shape[column] == "E":  # one that starts late
+        return True
+    return not are_whole(table, column) and (drifts(table, column) or are_returns(table, [column]))
+
+
+@lru_cache(maxsize=64)
+def _tickers(names: tuple[str, ...], shape: str) -> list[int]:
+    return [
+        at
+        for at, name in enumerate(names)
+        if shape[at] == "N" and _TICKER.fullmatch(name) and not is_known(name)
+    ]
 
 
 @lru_cache(maxsize=64)

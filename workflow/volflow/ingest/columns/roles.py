@@ -8,11 +8,19 @@ from volflow.config.layouts import Vendor
 from volflow.config.sources import PRICES, REALISED, Kind, Source, measure_of
 from volflow.errors import VolflowError, suggest
 from volflow.ingest.ambiguity import NeedsHint, as_yaml
-from volflow.ingest.columns.blocks import are_returns, is_counter, own_dates
+from volflow.ingest.columns.blocks import own_dates
 from volflow.ingest.columns.detection import count_form
 from volflow.ingest.columns.layout import by_layout
 from volflow.ingest.columns.names import STAMP_ROLES, by_name, is_numeric
-from volflow.ingest.columns.unnamed import bar_order, likeliest_first, tick_order
+from volflow.ingest.columns.unnamed import (
+    are_returns,
+    bar_order,
+    is_counter,
+    is_turnover,
+    likeliest_first,
+    pair_order,
+    tick_order,
+)
 from volflow.ingest.findings import listed
 from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain
 from volflow.ingest.table.structure import Table, classify
@@ -66,6 +74,8 @@ def assign_roles(
     }
     known = by_layout(table, kind, vendor)
     named = {} if vendor.columns else by_name(table, kind)
+    if "close" in named and is_turnover(table, named["close"]):
+        del named["close"]
     found = {role: at for role, at in named.items() if at not in known.values()} | known
     if block is not None:
         found = {r: at for r, at in found.items() if r in STAMP_ROLES and at not in block.values()}
@@ -193,7 +203,7 @@ def _settle_values(
     ]
     other_values = any(is_numeric(role) for role in roles)
     if not table.structure.names and len(free) == 2 and kind in _UNNAMED and not other_values:
-        roles.update(zip(_UNNAMED[kind], free, strict=True))
+        roles.update(zip(_UNNAMED[kind], pair_order(table, kind, free), strict=True))
     elif not table.structure.names and kind in _UNNAMED and (ticks := tick_order(table, free)):
         roles |= {role: ticks[role] for role in _UNNAMED[kind] if role not in hinted}
     elif len(free) == len(missing) == 1 and _can_be_main(table.name(free[0]), kind, hinted):

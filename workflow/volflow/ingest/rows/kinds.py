@@ -11,7 +11,7 @@ from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import NeedsHint
 from volflow.ingest.columns.layout import by_layout, conventions, find_vendor
 from volflow.ingest.columns.names import STAMP_ROLES, by_name
-from volflow.ingest.columns.unnamed import tick_order
+from volflow.ingest.columns.unnamed import has_spread, tick_order
 from volflow.ingest.rows.reader import understand
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table
@@ -43,7 +43,7 @@ def guess_kind(path: Path, source: Source) -> Kind:
     )
     if regular and not {"size", "price"} & hinted:
         return "bars"
-    return "quotes" if not table.structure.names and _has_spread(table) else "trades"
+    return "quotes" if not table.structure.names and has_spread(table, numbers[:2]) else "trades"
 
 
 def _filled_roles(table: Table, layout: str | None) -> set[str]:
@@ -78,13 +78,3 @@ def _gaps(table: Table, source: Source) -> pl.Series | None:
             return None
         return stamps.cast(pl.Int64).diff().drop_nulls().abs()
     return None
-
-
-def _has_spread(table: Table) -> bool:
-    """Whether the first two numbers of each row are as close as a bid and an ask."""
-    shape = table.structure.shape
-    numbers = [str(at) for at, kind in enumerate(shape) if kind == "N" and at]
-    if len(numbers) < 2:
-        return False
-    bid, ask = (table.sample[name].cast(pl.Float64, strict=False) for name in numbers[:2])
-    return bool((ask / bid).is_between(1, 1.05).sum() > 0.8 * bid.len())

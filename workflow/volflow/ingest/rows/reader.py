@@ -9,21 +9,18 @@ from itertools import islice
 
 import polars as pl
 
-from volflow.config.sources import (
-    Kind,
-    Source,
-)
+from volflow.config.sources import Kind, Source
 from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import NeedsHint, SeveralInstruments, as_yaml
-from volflow.ingest.columns.blocks import Blocks, are_returns, find_blocks
+from volflow.ingest.columns.blocks import Blocks, find_blocks
 from volflow.ingest.columns.detection import date_in, detect_style
 from volflow.ingest.columns.layout import HELPER_ROLES, conventions, find_vendor
 from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES, is_numeric
 from volflow.ingest.columns.roles import assign_roles, locate
 from volflow.ingest.columns.stamps import OF_DAY, StampStyle
 from volflow.ingest.columns.symbols import find_symbol
-from volflow.ingest.columns.unnamed import likeliest_first
+from volflow.ingest.columns.unnamed import are_returns, likeliest_first
 from volflow.ingest.findings import listed
 from volflow.ingest.rows.reading import Reading
 from volflow.ingest.spelling.numbers import decimal_mark, parse_numbers
@@ -31,6 +28,7 @@ from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table
 
 _COUNTS = ("volume", "size", "n_trades", "n_returns", "correction")
+_DATE_ALONE = re.compile(r"excel|[^%]*(%-?[aAbBdDeFjmyY][^%]*)+")
 
 
 def understand(table: Table, kind: Kind, source: Source, day_first: bool | None = None) -> Reading:
@@ -187,7 +185,7 @@ def _reading(
     if "date" in roles:
         reading.style = replace(style_of("date"), day=reading.day)
         form = reading.style.form
-        if "time" in roles and (form == "excel" or ("%" in form and "%M" not in form)):
+        if "time" in roles and _DATE_ALONE.fullmatch(form):
             reading.date_pattern, reading.style = form, StampStyle()
         if reading.style.form == "excel" and not hint and kind in ("trades", "quotes"):
             _check_day_numbers(reading)

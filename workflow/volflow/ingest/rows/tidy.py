@@ -57,6 +57,7 @@ def _with_value(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterator[pl.DataFrame]:
     vendor, label = reading.vendor, reading.table.label
     _check_stamps(reading, zone, findings)
+    _check_sizes(reading, findings)
     clock = Clock(
         stamp_zone(reading, zone) or "UTC",
         None if reading.source.timezone else vendor.clock_change,
@@ -106,6 +107,17 @@ def _check_stamps(reading: Reading, zone: str | None, findings: Findings) -> Non
             f"{label}: {name.upper()} does not name one zone, so the stamps are taken to be in "
             f"{stamp_zone(reading, zone) or 'UTC'}. Set `timezone` on the source."
         )
+
+
+def _check_sizes(reading: Reading, findings: Findings) -> None:
+    for role in reading.roles.keys() & {"size", "volume"}:
+        table, column = reading.table, reading.roles[role]
+        steps = table.sample[str(column)].head(200).cast(pl.Float64, strict=False).diff()
+        if (steps > 0).sum() >= 30 and not (steps < 0).any():
+            findings.warn(
+                f"{table.label}: {table.name(column)!r} never falls in the first rows. If it is "
+                f"a running total, volumes will be far too large: set `columns: {{{role}: null}}`."
+            )
 
 
 def _both_sides(

@@ -34,7 +34,7 @@ _NAMES = {
         open openprice opnpric pxopen opening openingprice openprc first abertura
         apertura ouverture ouv eröffnung eröffn erster eröffnungskurs otwarcie
         aç\u0131l\u0131ş откр открытие 开盘 开盘价 始値 시가 pembukaan 開盤價 오픈 öppningskurs
-        startprice sdqopen midopen mido bidopen bido openbid o""",
+        startprice sdqopen midopen mido bidopen bido openbid firsttradeprice o""",
     "high": """
         high highprice hghpric pxhigh askhi máxima máximo massimo hoch tageshoch
         plushaut haut najwyzszy yüksek макс максимум 最高 最高价 高 高値 고가 tertinggi 最高價
@@ -50,15 +50,16 @@ _NAMES = {
         fechamento cierre dernier clôture zuletzt schluss schlusskurs chiusura zamkniecie
         şimdi kapan\u0131ş цена закрытие 收盘 收盘价 終値 종가 terakhir kurs cours prix preis
         precio preço 收盤價 stängningskurs sdqclose value midclose midc bidclose bidc
-        closebid mid c universalcloseprice tradeprice pprice endprice latest nav obsvalue""",
+        closebid mid c universalcloseprice tradeprice pprice endprice latest nav obsvalue
+        lasttradeprice""",
     "adjusted_close": """
         adjclose adjustedclose closeadj adjusted adjcloseprice adjustmentclose
         adjustedcloseprice adjustedclosingprice closeadjusted adjprice adjustedprice
         sdqadjclose 調整後終値 終値調整値 수정종가 复权收盘价 后复权收盘价 前复权收盘价""",
     "volume": """
-        volume pxvolume totalvolume sharestraded tickvol tickvolume vol volumen
+        volume pxvolume totalvolume sharestraded tickvol tickvolume vol stücke stuecke volumen
         wolumen объём ttltradgvol tottrdqty ttltrdqnty 成交量 交易量 出来高 거래량 成交股數 总手
-        totalvolym numberofshares noofshares sdqvolume v""",
+        totalvolym numberofshares noofshares sdqvolume totaltradedquantity v""",
     "return": "return returns logreturn logreturns logret ret dailyreturn r",
     "rv": "rv rv5 rv5min realisedvariance realizedvariance",
     "rv_weighted": "rvweighted",
@@ -106,7 +107,7 @@ _NAMES = {
 NAMES = {role: tuple(map(plain, names.split())) for role, names in _NAMES.items()}
 NAMES["value"] = ("value", "obsvalue", *NAMES["adjusted_close"], *NAMES["close"])
 # `Open Index Value` and `p_price_open` are both `open`.
-_PADDING = {"price", "value", "index", "p", "24h", "day", "daily", "trading", "traded"}
+_PADDING = {"price", "value", "index", "p", "24h", "day", "daily", "trade", "trading", "traded"}
 _CORES = {"open", "opening", "high", "low", "close", "closing", "adjclose", "volume"}
 _KNOWN = {name for names in NAMES.values() for name in names}
 _KNOWN |= {n for vendor in VENDORS.values() for names in vendor.spellings.values() for n in names}
