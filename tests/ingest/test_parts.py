@@ -30,7 +30,7 @@ def run(tmp_path, caplog):
 
 
 def prices(data):
-    return data.scan().collect()["price"].to_list()
+    return data.frame()["price"].to_list()
 
 
 def test_only_new_and_changed_files_are_parsed(run, tmp_path):

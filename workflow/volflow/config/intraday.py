@@ -33,6 +33,12 @@ def seconds_of(sampling: str) -> int:
     return seconds
 
 
+def step_of(seconds: float) -> str:
+    """The inverse of `seconds_of`, in the largest unit that fits."""
+    unit = next((unit for unit in ("h", "min") if seconds % _UNIT_SECONDS[unit] == 0), "s")
+    return f"{seconds / _UNIT_SECONDS[unit]:g}{unit}"
+
+
 def _step(given: Any) -> str:
     seconds_of(str(given))
     return str(given)

@@ -41,6 +41,15 @@ ROLES: dict[Kind, tuple[str, ...]] = {
     "series": ("value",),
 }
 
+# Those that a row is of no use without.
+MAIN_ROLES: dict[Kind, tuple[str, ...]] = {
+    "daily": ("close",),
+    "bars": ("close",),
+    "trades": ("price",),
+    "quotes": ("bid", "ask"),
+    "options": ("strike",),
+    "series": ("value",),
+}
 # Our names that mean the same in a kind of source, so that either is understood.
 SYNONYMS: dict[Kind, dict[str, str]] = {
     "daily": {"price": "close", "size": "volume"},

@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from volflow.config.daily import DailyRules
+from volflow.config.intraday import step_of
 from volflow.config.sources import INTRADAY_KINDS, Kind
 from volflow.errors import VolflowError
 from volflow.ingest.advice import Advice
@@ -86,9 +87,7 @@ def _intraday(data: Ingested, reading: Reading, advice: Advice) -> Facts:
         ("Rows", f"{data.rows:,} on {times.dt.date().n_unique():,} date(s), {span}"),
     ]
     if seconds := data.bar_seconds:
-        whole = [each for each in (("h", 3600), ("min", 60)) if seconds % each[1] == 0]
-        unit, size = whole[0] if whole else ("s", 1)
-        length = f"{seconds / size:g}{unit}"
+        length = step_of(seconds)
         facts.append(("Bars", f"{length} apart, each taken as stamped at its open (see `stamp`)"))
         if 300 % seconds:
             advice.asset["sampling"] = [length]

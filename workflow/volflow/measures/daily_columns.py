@@ -11,6 +11,7 @@ from volflow.config.daily import WITH_GAPS, DailyRules
 from volflow.config.sources import PRICES
 from volflow.ingest.rows.days import lagged, numbers, outside_range, with_numbers
 from volflow.measures import daily_spreads, ranges, trailing
+from volflow.measures.checks.returns import as_logs
 
 WINDOW = 21
 
@@ -61,7 +62,7 @@ def _from_changes(
     def smoothed_roll(changes: Floats) -> Floats:
         return trailing.means(daily_spreads.roll(changes, WINDOW), WINDOW)
 
-    logs = returns if rules.returns == "log" else np.log1p(np.where(returns > -1, returns, np.nan))
+    logs = as_logs(returns, rules.returns)
     columns = {
         "rolling_variance": _over_present(variance, logs),
         "roll_liquidity": _over_present(smoothed_roll, given["close"] - given["previous_close"]),

@@ -94,11 +94,11 @@ def implied_volatility(options: Ingested) -> Noted:
     """Return `date` and the annualised `iv`, with notes."""
     findings, path = Findings(), options.source.path
     rows = []
-    # A month at a time, so that years of chains need not fit in memory.
-    days = options.scan().select(pl.col("date").unique().sort()).collect()["date"]
-    for start in range(0, days.len(), 21):
+    every = options.frame()
+    days = every["date"].unique().sort()
+    for start in range(0, days.len(), 21):  # a month at a time, to keep the working copies small
         batch = days[start : start + 21]
-        chains = options.scan().filter(pl.col("date").is_between(batch[0], batch[-1])).collect()
+        chains = every.filter(pl.col("date").is_between(batch[0], batch[-1]))
         usable = _usable(chains, findings).partition_by("date", as_dict=True)
         for day in batch:
             chain = usable.get((day,))

@@ -76,8 +76,9 @@ def detect_style(
         orders = _possible_orders(texts)
     if len(orders) == 1:
         return StampStyle(order=orders[0])
-    if day_first is not None and (preferred := "dmy" if day_first else "mdy") in orders:
-        return StampStyle(order="dmy" if preferred == "dmy" else "mdy")
+    preferred: Order = "dmy" if day_first else "mdy"
+    if day_first is not None and preferred in orders:
+        return StampStyle(order=preferred)
     raise _ambiguous(matches[0], orders, label)
 
 

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from volflow.config.layouts import Vendor
-from volflow.config.sources import PRICES, REALISED, Kind, Source, measure_of
+from volflow.config.sources import MAIN_ROLES, PRICES, REALISED, Kind, Source, measure_of
 from volflow.errors import VolflowError, suggest
 from volflow.ingest.ambiguity import NeedsHint, as_yaml
 from volflow.ingest.columns.blocks import own_dates
@@ -25,14 +25,6 @@ from volflow.ingest.findings import listed
 from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain
 from volflow.ingest.table.structure import Table, classify
 
-_MAIN: dict[Kind, tuple[str, ...]] = {
-    "daily": ("close",),
-    "bars": ("close",),
-    "trades": ("price",),
-    "quotes": ("bid", "ask"),
-    "options": ("strike",),
-    "series": ("value",),
-}
 _ADJUSTING = ("divisor", "multiplier")
 _CHANGE = re.compile(
     r"(?i)(change|chg|var)\W*(%|_?pct|_?percent|ratio)\W*|(%|pct|percent)[\W_]*(change|chg)|涨跌幅"
@@ -98,7 +90,7 @@ def assign_roles(
         _settle_dates(table, roles, hinted)
     _settle_values(table, kind, roles, hinted, vendor)
     if "date" in roles and "date" not in hinted:
-        _pair_dates(table, roles, _MAIN[kind][0])
+        _pair_dates(table, roles, MAIN_ROLES[kind][0])
     if vendor.columns and not source.format and not hinted and set(PRICES) <= roles.keys():
         roles |= bar_order(table, roles)
     return roles
@@ -188,7 +180,7 @@ def _settle_values(
         roles["close"] = roles.pop("adjusted_close")
         for role in {"open", "high", "low"} - hinted.keys():
             roles.pop(role, None)
-    missing = [role for role in _MAIN[kind] if role not in roles]
+    missing = [role for role in MAIN_ROLES[kind] if role not in roles]
     measured = any(role == "return" or measure_of(role) in REALISED for role in roles)
     if not missing or (kind == "daily" and measured):
         if kind == "daily" and missing:
@@ -216,7 +208,7 @@ def _settle_values(
 def _can_be_main(name: str, kind: Kind, hinted: dict[str, int | str | None]) -> bool:
     """Whether a lone column of numbers can be the price: not if it is named otherwise."""
     prices = plain(name) in NAMES["close"] + NAMES["price"] + NAMES["iv"]
-    left_out = any(role in hinted for role in _MAIN[kind])
+    left_out = any(role in hinted for role in MAIN_ROLES[kind])
     return not left_out and kind != "options" and (kind == "series" or prices or not is_known(name))
 
 

@@ -1,6 +1,7 @@
 """Finding the column that tells instruments apart by its values, where its name does not say."""
 
 import re
+from functools import partial
 
 import polars as pl
 
@@ -26,8 +27,8 @@ def find_symbol(table: Table, kind: Kind, roles: dict[str, int]) -> int | None:
     ticks = kind in ("trades", "quotes")
     if not (columns := _candidates(table, roles, ticks)):
         return None
-    test = _own_prices if ticks else _own_stamps
-    found = test(table, table.sample, columns, stamps, value)
+    test = partial(_own_prices, table) if ticks else partial(_own_stamps, stamps)
+    found = test(table.sample, columns, value)
     # In a table sorted by instrument, the second may come long after the sample's end.
     steady = [name for name in columns if table.sample[name].drop_nulls().n_unique() == 1]
     if found is None and steady and table.sample.height >= 200:
@@ -36,7 +37,7 @@ def find_symbol(table: Table, kind: Kind, roles: dict[str, int]) -> int | None:
             chunks.append(chunk)
             if (rows := rows + chunk.height) > _MOST_ROWS:
                 break
-        found = test(table, pl.concat(chunks), steady, stamps, value)
+        found = test(pl.concat(chunks), steady, value)
     return None if found is None else int(found)
 
 
@@ -65,7 +66,7 @@ def _are_codes(cells: pl.Series) -> bool:
 
 
 def _own_stamps(
-    table: Table, rows: pl.DataFrame, columns: list[str], stamps: list[str], value: str
+    stamps: list[str], rows: pl.DataFrame, columns: list[str], value: str
 ) -> str | None:
     """Days and bars: stamps come again with other prices, but not within one of its values."""
     rows = rows.drop_nulls([stamps[0], value])
@@ -83,9 +84,7 @@ def _own_stamps(
     return None
 
 
-def _own_prices(
-    table: Table, rows: pl.DataFrame, columns: list[str], stamps: list[str], value: str
-) -> str | None:
+def _own_prices(table: Table, rows: pl.DataFrame, columns: list[str], value: str) -> str | None:
     """Ticks share stamps anyway. There, the price leaps whenever the column changes."""
     price = pl.col(value).cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
     rows = rows.with_columns(price.log()).filter(pl.col(value).is_finite())

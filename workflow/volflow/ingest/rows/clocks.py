@@ -27,7 +27,7 @@ class Clock:
         self._symbols = symbols
         if offset.null_count() == offset.len():
             return self._from_clock(local)
-        stated = (local - (offset.cast(pl.Int64) * 1_000_000).cast(pl.Duration("us"))).cast(_UTC)
+        stated = by_offset(local, offset)
         return stated.fill_null(self._from_clock(local)) if offset.has_nulls() else stated
 
     def _from_clock(self, local: pl.Series) -> pl.Series:
@@ -67,6 +67,11 @@ class _Fold:
     last: dt.datetime
     passed: bool = False
     seen: set[dt.datetime] = field(default_factory=set)
+
+
+def by_offset(local: pl.Series, offset: pl.Series) -> pl.Series:
+    """The instants of stamps that are `offset` seconds ahead of UTC."""
+    return (local - (offset.cast(pl.Int64) * 1_000_000).cast(pl.Duration("us"))).cast(_UTC)
 
 
 def _constant_shift(local: pl.Series, zone: str) -> dt.timedelta | None:

@@ -5,6 +5,7 @@ import datetime as dt
 import polars as pl
 
 from volflow.ingest.findings import Findings
+from volflow.ingest.rows.clocks import by_offset
 from volflow.ingest.rows.reading import Reading
 
 _EAST = (
@@ -21,8 +22,7 @@ def dates(reading: Reading, rows: pl.DataFrame) -> pl.Series:
         offset = rows["offset"]
         if _are_midnights(reading.sample_stamps().drop_nulls(), zone):  # UTC, though not marked
             offset = offset.fill_null(0)
-        utc = local - (offset.cast(pl.Int64) * 1_000_000).cast(pl.Duration("us"))
-        local = _seen_in(utc, zone).fill_null(local)
+        local = _seen_in(by_offset(local, offset), zone).fill_null(local)
     days = local.cast(pl.Date)
     if shift := reading.source.shift_days:
         days = days + dt.timedelta(days=shift)

@@ -114,7 +114,7 @@ def close_before(rows: pl.DataFrame, day: dt.date) -> float:
     recent = (ages > 0) & (ages <= LONGEST_BREAK)
     if not recent.any():
         return np.nan
-    closes = rows[_main_price(rows)].filter(pl.Series(ages == ages[recent].min()))
+    closes = rows[main_price(rows)].filter(pl.Series(ages == ages[recent].min()))
     closes = closes.drop_nulls().unique()
     return float(closes[0]) if closes.len() == 1 and closes[0] > 0 else np.nan
 
@@ -138,7 +138,7 @@ def outside_range(prices: Mapping[str, Floats]) -> Floats:
     return np.maximum(top - high, low - np.fmin(bottom, high))
 
 
-def _main_price(days: pl.DataFrame) -> str:
+def main_price(days: pl.DataFrame) -> str:
     return "adjusted_close" if "adjusted_close" in days.columns else "close"
 
 
@@ -159,7 +159,7 @@ def _adjusted_prices(days: pl.DataFrame) -> pl.DataFrame:
 def _positive_closes(
     days: pl.DataFrame, path: str, rules: DailyRules, findings: Findings
 ) -> pl.DataFrame:
-    if (name := _main_price(days)) not in days.columns:
+    if (name := main_price(days)) not in days.columns:
         return days
     unusable = days[name].to_numpy() <= 0
     if unusable.any():

@@ -26,6 +26,7 @@ from volflow.ingest.rows.reading import Reading
 from volflow.ingest.spelling.numbers import decimal_mark, parse_numbers
 from volflow.ingest.table.formats import open_tables
 from volflow.ingest.table.structure import Table
+from volflow.ingest.table.typed import SAMPLE_ROWS
 
 _COUNTS = ("volume", "size", "n_trades", "n_returns", "correction")
 _DATE_ALONE = re.compile(r"excel|[^%]*(%-?[aAbBdDeFjmyY][^%]*)+")
@@ -240,7 +241,7 @@ def _around(table: Table, roles: dict[str, int]) -> Table:
     if table.sample[values[0]].count() >= 20:
         return table
     cells = pl.concat(table.chunks(sorted(set(roles.values())), ()), how="vertical_relaxed")
-    filled = cells.filter(cells[values[0]].is_not_null()).head(2000)
+    filled = cells.filter(cells[values[0]].is_not_null()).head(SAMPLE_ROWS)
     return replace(table, sample=filled) if filled.height else table
 
 

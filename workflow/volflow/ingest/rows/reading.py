@@ -11,11 +11,8 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from volflow.config.layouts import Vendor
-from volflow.config.sources import (
-    Kind,
-    Source,
-)
-from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES
+from volflow.config.sources import Kind, Source
+from volflow.ingest.columns.names import is_numeric
 from volflow.ingest.columns.stamps import StampStyle
 from volflow.ingest.findings import Findings
 from volflow.ingest.rows.choice import Choice
@@ -51,7 +48,7 @@ class Reading:
 
     @property
     def numeric(self) -> dict[str, int]:
-        return {r: at for r, at in self.roles.items() if r not in TEXT_ROLES + STAMP_ROLES}
+        return {r: at for r, at in self.roles.items() if is_numeric(r)}
 
     @property
     def price_scale(self) -> float:

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from volflow.config.sources import REALISED, measure_of
+from volflow.config.sources import MAIN_ROLES, REALISED, measure_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import Findings
 from volflow.ingest.rows.clocks import Clock
 from volflow.ingest.rows.dates import check_evenings, check_nights, dates
+from volflow.ingest.rows.days import main_price
 from volflow.ingest.rows.reading import Reading
 from volflow.ingest.rows.values import value_rows
 
@@ -45,8 +46,7 @@ def stamp_zone(reading: Reading, zone: str | None) -> str | None:
 
 
 def _with_value(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    price = "adjusted_close" if "adjusted_close" in rows else "close"
-    wanted = (price, "return", "simple_return", "value", *REALISED)
+    wanted = (main_price(rows), "return", "simple_return", "value", *REALISED)
     main = [name for name in rows.columns if measure_of(name) in wanted]
     if rows[main[0]].has_nulls():
         return findings.keep(rows, pl.any_horizontal(pl.col(main).is_not_null()), "no_value")
@@ -65,7 +65,7 @@ def _intraday(reading: Reading, zone: str | None, findings: Findings) -> Iterato
         unique_stamps=reading.kind == "bars",
     )
     contract = re.search(vendor.contract, reading.table.file_name) if vendor.contract else None
-    priced = {"bars": ["close"], "trades": ["price"], "quotes": ["bid", "ask"]}[reading.kind]
+    priced = MAIN_ROLES[reading.kind]
     standing = None
     for rows in value_rows(reading, findings):
         if "time" in reading.roles and not reading.newest_first:

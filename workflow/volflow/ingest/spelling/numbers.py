@@ -22,11 +22,7 @@ _POWERS = {"k": "e3", "m": "e6", "b": "e9", "%": "e-2"}
 
 
 def is_number(cell: str) -> bool:
-    return bool(_LOOKS_NUMERIC.fullmatch(cell) or _LOOKS_NUMERIC.fullmatch(_bare(cell)))
-
-
-def _bare(cell: str) -> str:
-    return re.sub(_DECORATION, "", cell)
+    return bool(_LOOKS_NUMERIC.fullmatch(re.sub(_DECORATION, "", cell)))
 
 
 def is_missing(text: pl.Expr) -> pl.Expr:
@@ -77,14 +73,12 @@ def parse_numbers(cells: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
     if values.null_count() == cells.null_count():
         return _finite(values), _NOWHERE
     rest = (values.is_null() & cells.is_not_null()).arg_true()
-    if rest.len():
-        text = pl.col("text")
-        slow = pl.DataFrame({"text": cells.gather(rest)}).select(
-            value=_decorated(text, mark), missing=is_missing(text)
-        )
-        values = values.scatter(rest, slow["value"])
-        rest = rest.filter(slow["value"].is_null() & ~slow["missing"])
-    return _finite(values), rest
+    text = pl.col("text")
+    slow = pl.DataFrame({"text": cells.gather(rest)}).select(
+        value=_decorated(text, mark), missing=is_missing(text)
+    )
+    unread = rest.filter(slow["value"].is_null() & ~slow["missing"])
+    return _finite(values.scatter(rest, slow["value"])), unread
 
 
 def _finite(values: pl.Series) -> pl.Series:

@@ -3,14 +3,13 @@
 import datetime as dt
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from volflow.config.sources import INTRADAY_KINDS, Kind, Source
 from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import SeveralInstruments, as_yaml
 from volflow.ingest.findings import listed
-from volflow.ingest.store.manifest import Piece
+from volflow.ingest.store.manifest import Piece, usual_gap
 
 
 def check(pieces: Sequence[Piece], kind: Kind, source: Source) -> None:
@@ -25,10 +24,7 @@ def check(pieces: Sequence[Piece], kind: Kind, source: Source) -> None:
         _one_symbol(filled, kind, source)
         if kind in INTRADAY_KINDS:
             _one_price(filled, path)
-    gaps: Counter[float] = Counter()
-    for piece in filled:
-        gaps.update(dict(piece.gaps))
-    if min(gaps, key=lambda gap: (-gaps[gap], gap), default=0) >= 82_800:
+    if (usual_gap(filled) or 0) >= 82_800:
         raise VolflowError(f"{path} has at most one row a day. List it under `daily`, not `bars`.")
     if (
         kind == "daily"

@@ -3,6 +3,7 @@
 import datetime as dt
 import zlib
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -65,6 +66,16 @@ class ParsedFile(BaseModel):
     symbols: list[str] = []
 
 
+def gaps_of(files: Iterable[ParsedFile]) -> Counter[float]:
+    return sum((Counter(dict(file.gaps)) for file in files), Counter())
+
+
+def usual_gap(files: Iterable[ParsedFile]) -> float | None:
+    """The commonest gap between bars, in seconds."""
+    gaps = gaps_of(files)
+    return min(gaps, key=lambda gap: (-gaps[gap], gap), default=None)
+
+
 class Manifest(BaseModel):
     """A list of parts that is stored as JSON."""
 
@@ -122,11 +133,7 @@ class Ingested(Manifest):
 
     @property
     def bar_seconds(self) -> float | None:
-        """The commonest gap between bars."""
-        gaps: Counter[float] = Counter()
-        for file in self.files:
-            gaps.update(dict(file.gaps))
-        return min(gaps, key=lambda gap: (-gaps[gap], gap), default=None)
+        return usual_gap(self.files)
 
     @property
     def findings(self) -> Findings:
@@ -142,9 +149,6 @@ class Ingested(Manifest):
         if "date" in rows and "strike" not in rows and not rows["date"].is_sorted():
             return rows.sort("date", maintain_order=True)
         return rows
-
-    def scan(self) -> pl.LazyFrame:
-        return self.frame().lazy()
 
 
 class Piece(ParsedFile):

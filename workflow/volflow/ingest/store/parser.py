@@ -22,6 +22,7 @@ from volflow.ingest.rows.tables import companion, tables_for
 from volflow.ingest.rows.tidy import tidy_rows
 from volflow.ingest.store.manifest import Part, Piece
 from volflow.ingest.store.packs import LARGE, Cache, Entry, Pack, bar_gaps, digest_of
+from volflow.ingest.unpack.libraries import parsing
 
 log = logging.getLogger("volflow")
 _CLOCK_TICK_NS = 2_500_000_000  # the coarsest file systems keep times to two seconds
@@ -154,17 +155,12 @@ def _finish(writes: list[Part | Future[Part]]) -> list[Part]:
 
 
 def _state(path: Path) -> tuple[int, ...]:
-    try:
+    with parsing(str(path)):
         status = path.stat()
-    except OSError as error:
-        raise VolflowError(f"{path} cannot be read: {error.strerror}.") from None
     more = _state(other) if (other := companion(path)) != path and other.exists() else ()
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, *more
 
 
 def _sha256(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise VolflowError(f"{path} cannot be read: {error.strerror}.") from None
+    with parsing(str(path)), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,14 +1,12 @@
 """One instrument's source as tidy parts, cached so that each file is parsed once."""
 
-from collections import Counter
 from pathlib import Path
 
 from volflow.config.sources import Kind, Source
 from volflow.ingest.ambiguity import AmbiguousDates
 from volflow.ingest.findings import Findings
 from volflow.ingest.store.checks import check
-from volflow.ingest.store.manifest import Ingested as Ingested
-from volflow.ingest.store.manifest import ParsedFile, Piece
+from volflow.ingest.store.manifest import Ingested, ParsedFile, Piece, gaps_of
 from volflow.ingest.store.packs import Cache
 from volflow.ingest.store.parser import Parser
 
@@ -42,18 +40,16 @@ def combined(kind: Kind, source: Source, pieces: list[Piece]) -> Ingested:
     for piece in pieces:
         by_file.setdefault(piece.path, []).append(piece)
     files = sorted(
-        map(merged, by_file.values()),
+        map(_merged, by_file.values()),
         key=lambda file: ([part.first for part in file.parts[:1]], file.path),
     )
     return Ingested(source=source, files=files)
 
 
-def merged(pieces: list[Piece]) -> ParsedFile:
+def _merged(pieces: list[Piece]) -> ParsedFile:
     findings = Findings()
-    gaps: Counter[float] = Counter()
     for piece in pieces:
         findings.absorb(piece.findings)
-        gaps.update(dict(piece.gaps))
     return ParsedFile(
         path=pieces[0].path,
         sha256=pieces[0].sha256,
@@ -61,6 +57,6 @@ def merged(pieces: list[Piece]) -> ParsedFile:
         columns=list(dict.fromkeys(name for piece in pieces for name in piece.columns)),
         headers=pieces[0].headers,
         findings=findings,
-        gaps=gaps.most_common(20),
+        gaps=gaps_of(pieces).most_common(20),
         day_first=pieces[-1].day_first,
     )

@@ -12,11 +12,12 @@ import polars as pl
 from volflow.errors import VolflowError
 from volflow.ingest.spelling.vocabulary import is_known
 from volflow.ingest.table.structure import Row, Table, as_frame, classify, find_structure
+from volflow.ingest.table.typed import SAMPLE_ROWS
 from volflow.ingest.unpack import text
 from volflow.ingest.unpack.containers import Member
 
 BLOCK_BYTES = 1 << 24
-_SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 19, 2000
+_SAMPLE_BYTES = 1 << 19
 _EXAMINED_ROWS, _FEWEST_ROWS, _PLAIN_ROWS = 250, 50, 30
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
@@ -158,12 +159,12 @@ class _Body:
         columns = [str(column) for column in range(self.width + 1)]
         frame = self._quickly(block, columns, ())
         if frame is None:
-            lines = block.split(b"\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
+            lines = block.split(b"\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
             return self._slowly(b"\n".join(lines), self.width, self.skipped + 1)
         if whole:
             frame = frame.rechunk()
             self.parsed = block, frame
-        frame = pl.DataFrame(frame.head(_SAMPLE_ROWS).get_columns()[:-1])
+        frame = pl.DataFrame(frame.head(SAMPLE_ROWS).get_columns()[:-1])
         if b" " in block or b'"' in block:
             frame = frame.select(pl.all().str.strip_chars_start(" ").replace("", None))
         return frame

@@ -95,36 +95,32 @@ def open_stata_or_sas(member: Member, form: str, source: Source) -> Table:
         raise VolflowError(f"{member.label} is cut short. Fetch or export it again.")
     encoding = source.encoding
 
-    def parse(**options: Any) -> tuple[dict[str, list[Any]], Any]:
-        found: tuple[dict[str, list[Any]], Any] = parsers.get(form, pyreadstat.read_xport)(
-            str(member.archive.absolute()) if content is None else io.BytesIO(content),
-            output_format="dict",
-            disable_datetime_conversion=True,
-            encoding=encoding,
-            **options,
-        )
-        return found
+    def parse(**options: Any) -> Any:
+        """Return the cells by column, and what the file says of them."""
+        nonlocal encoding
+        try:
+            return parsers.get(form, pyreadstat.read_xport)(
+                str(member.archive.absolute()) if content is None else io.BytesIO(content),
+                output_format="dict",
+                disable_datetime_conversion=True,
+                encoding=encoding,
+                **options,
+            )
+        except (UnicodeDecodeError, pyreadstat.ReadstatError):
+            if encoding:
+                raise
+            encoding = "latin1"  # many files hold text in another encoding than they say
+            return parse(**options)
 
     def rows(names: list[str], start: int, most: int) -> list[pl.Series]:
-        nonlocal encoding
         with parsing(member.label):
-            try:
-                cells, _ = parse(usecols=names, row_offset=start, row_limit=most)
-            except (UnicodeDecodeError, pyreadstat.ReadstatError):
-                if encoding:
-                    raise
-                encoding = "latin1"  # many files hold text in another encoding than they say
-                cells, _ = parse(usecols=names, row_offset=start, row_limit=most)
+            cells, _ = parse(usecols=names, row_offset=start, row_limit=most)
             return [
                 _series(name, cells[name], about.readstat_variable_types[name]) for name in names
             ]
 
     with parsing(member.label):
-        try:
-            _, about = parse(metadataonly=True)
-        except (UnicodeDecodeError, pyreadstat.ReadstatError):
-            encoding = encoding or "latin1"
-            _, about = parse(metadataonly=True)
+        _, about = parse(metadataonly=True)
     formats = {name: about.original_variable_types.get(name) or "" for name in about.column_names}
     names = [name for name in formats if name and not re.match("%-?tb", formats[name])]
     sample = rows(names, 0, SAMPLE_ROWS)

@@ -35,7 +35,7 @@ def with_layouts_returns(
             f"{path}: a loss of 100% has no log return, so {_on(days, lost)} has none. To keep "
             "it, set `returns: simple` on the asset."
         )
-    own = _logs(simple, "simple") if rules.returns == "log" else simple
+    own = as_logs(simple, "simple") if rules.returns == "log" else simple
     return with_numbers(
         days, {"return": own}, () if "close" in days.columns else ("simple_return",)
     )
@@ -55,7 +55,7 @@ def cross_checked(
     close, previous = given["close"], given["previous_close"]
     moves, mended = np.log(close / previous), {}
     if name == "simple_return":
-        own = _logs(given["return"], rules.returns)
+        own = as_logs(given["return"], rules.returns)
         if (apart := np.abs(own - moves) > _DIVIDEND).any():
             mended["previous_close"] = np.where(apart, close / np.exp(own), previous)
         if (apart := apart & _beyond_rounding(own - moves, close, previous)).any():
@@ -100,14 +100,14 @@ def _disagreement(
         )
     if used and settings:
         return f"the closes show that the returns are {kind} returns, in {units}. Set {switch}."
-    return _days_apart(days, _logs(column / _UNITS[units], kind), moves, None if used else switch)
+    return _days_apart(days, as_logs(column / _UNITS[units], kind), moves, None if used else switch)
 
 
 def _best_reading(column: Floats, moves: Floats, stated: str | None) -> tuple[str, str, float]:
     """Return the kind, the units and the mean error. A stated kind yields only to a clear win."""
 
     def misfit(kind: str, units: str) -> float:
-        errors = np.sort(np.abs(_logs(column / _UNITS[units], kind) - moves))  # NaN sorts last
+        errors = np.sort(np.abs(as_logs(column / _UNITS[units], kind) - moves))  # NaN sorts last
         return float(np.nan_to_num(errors[: max(1, int(0.9 * len(errors)))].mean(), nan=np.inf))
 
     errors = {(kind, units): misfit(kind, units) for units in _UNITS for kind in ("log", "simple")}
@@ -132,7 +132,7 @@ def _days_apart(days: pl.DataFrame, own: Floats, moves: Floats, switch: str | No
     return f"{said} the prices. If the file's return is right, {remedy}."
 
 
-def _logs(returns: Floats, kind: str) -> Floats:
+def as_logs(returns: Floats, kind: str) -> Floats:
     return returns if kind == "log" else np.log1p(np.where(returns > -1, returns, np.nan))
 
 

@@ -26,10 +26,9 @@ def drop(rows: Rows, unwanted: Bools, rule: str, findings: Findings) -> Rows:
 def clean_quotes(rows: Rows, clean: bool, findings: Findings) -> Rows:
     """Return time, bid and ask."""
     rows = drop(rows, ~((rows["bid"] > 0) & (rows["ask"] > 0)), "P2_zero_price", findings)
-    if clean and "suspicious" in rows:
-        rows = drop(rows, rows["suspicious"], "flagged_by_vendor", findings)
-    if clean and "condition" in rows:
-        rows = drop(rows, rows["condition"], "quote_condition", findings)
+    for column, rule in (("suspicious", "flagged_by_vendor"), ("condition", "quote_condition")):
+        if clean and column in rows:
+            rows = drop(rows, rows[column], rule, findings)
     rows = {name: rows[name] for name in ("time", "bid", "ask")}
     if not clean:
         return rows

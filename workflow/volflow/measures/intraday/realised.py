@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from volflow.arrays import Floats
-from volflow.config.intraday import FROM_EVERY_PRICE, PER_SAMPLING, Intraday, seconds_of
+from volflow.config.intraday import FROM_EVERY_PRICE, PER_SAMPLING, Intraday, seconds_of, step_of
 from volflow.errors import VolflowError
 from volflow.ingest.findings import listed
 from volflow.ingest.store.manifest import Ingested
@@ -44,7 +44,7 @@ def realised_table(
     finest = max(1, round(data.bar_seconds or 1)) if days.price_kind == "bars" else 1
     for step in settings.sampling:
         if seconds_of(step) < finest:
-            length = _in_words(finest)
+            length = step_of(finest)
             raise VolflowError(
                 f"`sampling` asks for {step}, but the bars of {data.source.path} are {length} "
                 f"long. Set `sampling: [{length}]`, or use finer data."
@@ -69,13 +69,6 @@ def realised_table(
     notes["warnings"] += _warnings(table, {row["date"]: row["start"] for row in rows}, settings)
     notes |= {"open_to_close": session_only, "settings": settings.model_dump(mode="json")}
     return table, notes | measurer.summary()
-
-
-def _in_words(seconds: int) -> str:
-    unit, size = next(
-        each for each in (("h", 3600), ("min", 60), ("s", 1)) if seconds % each[1] == 0
-    )
-    return f"{seconds // size}{unit}"
 
 
 def _warnings(table: pl.DataFrame, starts: Mapping[dt.date, int], settings: Intraday) -> list[str]:

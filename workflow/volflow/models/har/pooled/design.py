@@ -8,14 +8,12 @@ import numpy as np
 from volflow.arrays import Bools, Floats
 from volflow.config.models.har import HarGlobal
 from volflow.models.har.pooled import terms
-from volflow.models.har.pooled.measure import measure
+from volflow.models.har.pooled.measure import FIRST_ROW, measure
 from volflow.models.har.pooled.rhythm import Rhythm, rhythm
 from volflow.models.shared.tiles import Reader, shifted
 
 # The days after the origin that share a regression, which explains their mean variance.
 BANDS = ((1, 1), (2, 3), (4, 8), (9, 22), (23, 66))
-FIRST_ROW = 10
-"""The averages of earlier rows rest on too few values to learn from."""
 
 _CENTRES = [np.log(np.arange(first, last + 1)).mean() for first, last in BANDS]
 

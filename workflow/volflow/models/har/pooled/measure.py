@@ -17,6 +17,8 @@ SOURCES = ("rv", "rv_alone", "bars", "closes")
 BAR_ROWS = 60
 """Bars are used if most of so many latest rows have a range."""
 
+FIRST_ROW = 10
+"""The averages of earlier rows rest on too few values to learn from."""
 _WILD = 100  # times the recent variance, beyond what the close confirms: a bad tick
 _HALT_ROWS = 3
 

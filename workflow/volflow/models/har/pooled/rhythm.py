@@ -14,14 +14,13 @@ from volflow.arrays import Bools, Floats, Ints
 from volflow.config.events import EVENT_BITS, event_columns
 from volflow.models.har.pooled import days
 from volflow.models.har.pooled.echoes import ECHOES, NO_ECHO, Echoes
-from volflow.models.har.pooled.measure import Measured, average, yesterday
+from volflow.models.har.pooled.measure import FIRST_ROW, Measured, average, yesterday
 from volflow.models.shared.samples import Samples
 from volflow.models.shared.tiles import Reader
 
 KINDS = (*days.WEEKDAYS, *days.SPECIAL, *ECHOES)
 
 _FIRST_ECHO = KINDS.index(ECHOES[0])
-_FIRST_ROW = 10
 # How many days the pooled factor counts as. Markets differ most at weekends.
 _WEEKDAY_WORTH = np.repeat([60.0, 5.0], [5, 2])
 _SPECIAL_WORTH = np.full(len(days.SPECIAL), 30.0)
@@ -87,7 +86,7 @@ def rhythm(
     dates = np.fmax.accumulate(read("date"), axis=1).astype(np.int64)
     weekday, special = days.weekday(dates), days.special(dates)
     level = yesterday(average(np.sqrt(measured.variance), 14)) ** 2
-    counted = measured.live & (level > 0) & (np.arange(dates.shape[1]) >= _FIRST_ROW)
+    counted = measured.live & (level > 0) & (np.arange(dates.shape[1]) >= FIRST_ROW)
     counted &= np.isfinite(measured.variance)
     on = [read(event_columns(name)[0]) > 0 for name in events]
     after = [np.pad(each[:, :-1], ((0, 0), (1, 0))) for each in on]
