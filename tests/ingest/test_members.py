@@ -223,7 +223,7 @@ def test_histdatas_years_are_one_member(universe):
 @pytest.mark.parametrize(
     ("role", "tickers"),
     [
-        *(("close", each) for each in ("AA,RET", "AA,VOL", "AA,VOL,RET", "SAP,BAS", "SPY,DIA")),
+        *(("close", each) for each in ("AA,RET", "AA,VOL", "AA,DIA,VOL,RET", "SAP,BAS", "SPY,DIA")),
         *(("return", each) for each in ("AA,BB,RET", "AA,VOL")),
         *((role, "AA,ORA,BB,DAY,DIA,T") for role in ("close", "return")),
     ],

@@ -38,8 +38,7 @@ def _is_ticker(table: Table, role: str, column: int) -> bool:
     shape = table.structure.shape
     if role not in ("volume", "return", "time", "month", "day") or shape[column] not in "NE":
         return False
-    others = _tickers(tuple(table.structure.names), shape)
-    if 3 * len(others) < max(shape.count("N"), 1):
+    if not (others := _tickers(tuple(table.structure.names), shape)):
         return False
     if role == "return":
         alike = len(others) > 1 and are_returns(table, others) and are_returns(table, [column])
@@ -51,11 +50,11 @@ def _is_ticker(table: Table, role: str, column: int) -> bool:
 
 @lru_cache(maxsize=64)
 def _tickers(names: tuple[str, ...], shape: str) -> list[int]:
-    return [
-        at
-        for at, name in enumerate(names)
-        if shape[at] == "N" and _TICKER.fullmatch(name) and not is_known(name)
-    ]
+    """The columns that are plainly headed by tickers, if they outnumber those that are not."""
+    numeric = [at for at, letter in enumerate(shape) if letter == "N" and at]
+    found = [at for at in numeric if _TICKER.fullmatch(names[at]) and not is_known(names[at])]
+    fields = [at for at in {*numeric} - {*found} if len(names[at]) > 3]
+    return found if len(found) > len(fields) else []
 
 
 @lru_cache(maxsize=64)
