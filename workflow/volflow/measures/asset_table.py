@@ -2,35 +2,55 @@
 
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
 
+from volflow.arguments import public
 from volflow.config.assets import Asset
 from volflow.config.problems import validated
+from volflow.config.sources import INTRADAY_KINDS
+from volflow.errors import VolflowError
+from volflow.frames import is_table
+from volflow.ingest.in_memory import sources
 from volflow.ingest.store.manifest import Ingested
 from volflow.ingest.store.parts import ingest
 from volflow.measures.daily_table import DailyTable, Noted, assemble
 from volflow.measures.events import Days, Events, with_events
 
 
-def daily_table(**settings: Any) -> pl.DataFrame:
+@public
+def daily_table(daily: Any = None, **settings: Any) -> pl.DataFrame:
     """Return the table that a run would write to `results/daily/`, and keep no file.
 
-    `settings` are the keys of an asset in the config, as in `daily_table(daily="wti.csv")`.
+    The arguments are the keys of an asset in the config, as in `daily_table(daily="wti.csv")`.
+    A pandas or polars Series or frame can stand for any path.
     """
-    asset: Asset = validated(Asset, settings, "The asset")
-    with TemporaryDirectory() as folder:
+    if "prices" in settings or is_table(settings.get("returns")):
+        raise VolflowError("daily_table takes daily prices or returns as `daily=...`.")
+    table, found = read_asset(settings if daily is None else settings | {"daily": daily})
+    for sentence in found:
+        warnings.warn(sentence, stacklevel=3)
+    return table
+
+
+def read_asset(settings: Mapping[str, Any], name: str = "daily") -> tuple[pl.DataFrame, list[str]]:
+    """Return the table and its warnings. `name` is what they call a daily source in memory."""
+    with sources() as files:
+        given = dict(settings)
+        for key in given.keys() & {"daily", *INTRADAY_KINDS, "options"}:
+            given[key] = files.of(given[key], name if key == "daily" else key, key == "daily")
+        for key in ("series", "events"):
+            if isinstance(own := given.get(key), Mapping):
+                given[key] = {each: files.of(own[each], f"{key}.{each}") for each in own}
+        asset: Asset = validated(Asset, given, "The asset")
         inputs = {
-            key: ingest(kind, source, asset.zone, Path(folder, key))
+            key: ingest(kind, source, asset.zone, files.folder / key)
             for key, (kind, source) in asset.sources().items()
         }
-        daily = measure(asset, inputs, Events(asset.events).of(""))
-    for sentence in daily.notes["warnings"]:
-        warnings.warn(sentence, stacklevel=2)
-    return daily.table
+        made = measure(asset, inputs, Events(asset.events).of(""))
+    found = [*files.warnings, *map(files.renamed, made.notes["warnings"])]
+    return made.table, found
 
 
 def measure(asset: Asset, inputs: Mapping[str, Ingested], events: Days) -> DailyTable:
