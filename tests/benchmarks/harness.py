@@ -11,6 +11,10 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parents[2]
 
+# Compiled code from the user's own cache would make a cold figure a warm one.
+_USER_CACHE = tempfile.TemporaryDirectory()
+os.environ["XDG_CACHE_HOME"] = _USER_CACHE.name
+
 
 class Usage(NamedTuple):
     seconds: float
