@@ -43,7 +43,7 @@ CONFIG = {
         }
     },
     "studies": {
-        "s": {"risk": {}, "resamples": 100, "span": "period"}
+        "s": {"risk": {"horizons": [1, 3], "paths": 1000}, "resamples": 100, "span": "period"}
         | {"periods": {"autumn": ["2001-09-01", "2001-11-30"]}}
     },
 }
@@ -116,6 +116,9 @@ def test_a_stopped_feed_is_not_shown_as_current(finished):
         ("whole", "ok", "0"),
         ("stopped", "stale", "42"),
     }
+    risk = finished.found["studies/s/latest_risk.csv"].filter(universe="files")
+    assert set(risk.filter(status="stale")["asset", "days_behind"].rows()) == {("stopped", "42")}
+    assert set(risk.filter(source="paths")["model", "horizon"].rows()) == {("garch", "3")}
     assert "stopped" in finished.found["warnings.csv"]["asset"]
     row = latest.filter(asset="whole", horizon="3").row(0, named=True)
     assert float(row["volatility"]) == pytest.approx(np.sqrt(252 * float(row["forecast"])))

@@ -1,6 +1,7 @@
 """Drive a model over the work that is left in several tasks, whose samples share batches."""
 
 from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from volflow.arrays import Bools, Floats, Ints
 from volflow.backtest.reuse import fit_once
 from volflow.backtest.task import Task, columns_with
 from volflow.config.models.base import ModelSettings
+from volflow.config.studies import PATHS
 from volflow.models.shared.protocol import Fits, Model, Status
 from volflow.models.shared.samples import MAX_ROWS, MAX_SAMPLES, Samples
 
@@ -20,7 +22,7 @@ class Batches:
     def __init__(
         self, model: Model, settings: ModelSettings, tasks: Sequence[Task], seed: int
     ) -> None:
-        self._model, self._settings, self._tasks = model, settings, tasks
+        self._model, self._settings, self._tasks, self._seed = model, settings, tasks, seed
         self._steps = tasks[0].value.shape[1]
         self._rows = {n: np.concatenate([task.rows[n] for task in tasks]) for n in tasks[0].rows}
         plans = [task.plan for task in tasks]
@@ -89,13 +91,18 @@ class Batches:
         for part in _cuts(cost, most):
             origins = near[part]
             history = self._samples(self._fit[origins], stop[part])
-            made = self._model.forecast(
-                self._settings, fits.take(which[part]), history, self._steps
-            )
+            serving = fits.take(which[part])
+            made = self._model.forecast(self._settings, serving, history, self._steps)
+            tails = {
+                risk: import_module(PATHS).tails(self._settings, serving, history, risk, self._seed)
+                for risk in self._tasks[0].tails
+            }
             for index, own in _split(origins, self._first_origin):
                 task = self._tasks[index]
                 at = self._due[index][origins[own] - self._first_origin[index]]
                 task.value[at] = made.value[own]
+                for risk, figures in tails.items():
+                    task.tails[risk][at] = figures[own]
                 if made.filtered is not None:
                     task.filtered[at] = made.filtered[own]
                 if made.mean is not None:

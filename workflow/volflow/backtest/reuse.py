@@ -28,6 +28,7 @@ def entry_of(task: Task, files: Mapping[str, str]) -> cache.Arrays:
     arrays = {name: getattr(task.plan, name) for name in _PLAN}
     arrays |= {"rows": np.stack(list(task.rows.values())), "files": np.array([*files.items()], str)}
     arrays |= {"value": task.value, "filtered": task.filtered}
+    arrays |= {f"tails/{index}": each for index, each in enumerate(task.tails.values())}
     if task.mean is not None:
         arrays["mean"] = task.mean
     for index, (numbers, fits) in enumerate(task.parts):
@@ -58,6 +59,8 @@ def recall(task: Task, kept: cache.Arrays) -> None:
 
     (at,) = done.nonzero()
     task.value[at], task.filtered[at] = kept["value"][origin[at]], kept["filtered"][origin[at]]
+    for index, figures in enumerate(task.tails.values()):
+        figures[at] = kept[f"tails/{index}"][origin[at]]
     if "mean" in kept:
         task.mean = np.where(done[:, None], kept["mean"][origin], np.nan)
     task.due &= ~done

@@ -2,7 +2,7 @@
 
 import hashlib
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -23,6 +23,7 @@ from volflow.backtest.task import Task
 from volflow.config.models.base import ModelSettings
 from volflow.config.models.baselines import Naive
 from volflow.config.models.own import UserCode
+from volflow.config.studies import PATHS, Risk
 from volflow.config.windows import Window
 from volflow.errors import VolflowError
 from volflow.fingerprint import fingerprint
@@ -72,19 +73,24 @@ def run(
 
 
 def run_block(
-    members: Iterable[Member], window: Window, seed: int = 0, progress: Progress = _silent
+    members: Iterable[Member],
+    window: Window,
+    seed: int = 0,
+    progress: Progress = _silent,
+    risks: Sequence[Risk] = (),
 ) -> Iterator[Outcome]:
     """Yield the members' outcomes in order, each the same as if it were alone.
 
-    Members are taken up a group at a time, so memory does not grow with their number.
+    Members are taken up a group at a time, so memory does not grow with their number. `risks`
+    are simulated from every origin, and add their columns to the forecasts.
     """
-    tally = _Tally(progress)
+    tally, terms = _Tally(progress), _Terms(window, seed, risks)
     members = (m._replace(settings=m.settings.for_columns(m.daily.columns)) for m in members)
     for group in _groups(members, window):
         if group[0].settings.assembled:
             outcomes = iter([_assembled(group[0], window, seed)])
         else:
-            outcomes = _fitted(group, window, seed, tally)
+            outcomes = _fitted(group, terms, tally)
         for (_, daily, settings, _), (name, made, warnings) in zip(group, outcomes, strict=True):
             if window.interval and isinstance(made, Backtest):
                 table = with_intervals(made.forecasts, daily, settings.observed, window.interval)
@@ -104,10 +110,10 @@ def fit_shard(
     `shard` is (i, n). Turns go on from member to member, which gives each shard its share of
     long and short windows. A bad member is left for `run_block` to report.
     """
-    tally, turn = _Tally(progress), 0
+    tally, terms, turn = _Tally(progress), _Terms(window, seed), 0
     for member in members:
         with suppress(VolflowError), np.errstate(all="ignore"):
-            task = _Job(member, window, seed).task
+            task = _Job(member, terms).task
             task.unfitted &= (turn + np.arange(len(task.status))) % shard[1] == shard[0]
             turn += len(task.status)
             if task.unfitted.any():
@@ -128,20 +134,36 @@ class _Tally:
         self._progress(self._done, self._total)
 
 
+class _Terms:
+    """What the members of a block share."""
+
+    def __init__(self, window: Window, seed: int, risks: Sequence[Risk] = ()) -> None:
+        self.window, self.seed, self.risks = window, seed, risks
+        self._digests: dict[Path, str] = {}
+
+    def digest(self, file: Path) -> str:
+        if file not in self._digests:
+            content = file.read_bytes() if file.is_file() else b""
+            self._digests[file] = hashlib.sha256(content).hexdigest()
+        return self._digests[file]
+
+
 class _Job:
     """A member's task, begun from its entry in the cache."""
 
-    def __init__(self, member: Member, window: Window, seed: int) -> None:
-        settings = member.settings
+    def __init__(self, member: Member, terms: _Terms) -> None:
+        settings, window, seed = member.settings, terms.window, terms.seed
         _check_horizons(settings, window)
-        self.task = Task(member.daily, settings, window)
+        self.task = Task(member.daily, settings, window, terms.risks)
         self.program = Program(settings.file) if isinstance(settings, UserCode) else None
         self._path: Path | None = None
         if cache.is_on():
-            files = filter(Path.is_file, settings.files)
-            read = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
+            read = [self.program.source] if self.program else map(terms.digest, settings.files)
             key = member.name, settings.model_dump_json(), window.model_dump_json(), *read
-            code = fingerprint(*settings.uses), self.program and self.program.source
+            code = (
+                fingerprint(*settings.uses),
+                *((r, seed, fingerprint(PATHS)) for r in terms.risks),
+            )
             self._path = cache.entry("members", __name__, (*key, *code, settings.stochastic * seed))
             kept = cache.load(self._path)
             if kept and (not self.program or self.program.watch.unchanged(dict(kept["files"]))):
@@ -168,11 +190,12 @@ def _groups(members: Iterable[Member], window: Window) -> Iterator[list[Member]]
         yield group
 
 
-def _fitted(group: list[Member], window: Window, seed: int, tally: _Tally) -> Iterator[Outcome]:
+def _fitted(group: list[Member], terms: _Terms, tally: _Tally) -> Iterator[Outcome]:
+    window, seed = terms.window, terms.seed
     jobs: list[_Job | VolflowError] = []
     for member in group:
         try:
-            jobs.append(_Job(member, window, seed))
+            jobs.append(_Job(member, terms))
         except VolflowError as error:
             jobs.append(error)
     if busy := [job for job in jobs if isinstance(job, _Job) and job.has_work]:
@@ -185,7 +208,7 @@ def _fitted(group: list[Member], window: Window, seed: int, tally: _Tally) -> It
             if len(group) == 1:
                 yield Outcome(group[0].name, error, [])
             for member in group if len(group) > 1 else ():  # alone, each shows whose fault it is
-                yield from _fitted([member], window, seed, tally)
+                yield from _fitted([member], terms, tally)
             return
     for member, job in zip(group, jobs, strict=True):
         if isinstance(job, VolflowError):

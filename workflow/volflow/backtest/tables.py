@@ -53,8 +53,22 @@ def forecast_table(task: Task, made: Guarded, window: Window) -> pl.DataFrame:
             *([column("expected_return", task.mean)] if task.mean is not None and any_fit else []),
             *_spans(plan, fit),
             _in_sample(window, len(at)),
+            *_tails(task, made, at, horizon),
         ]
     )
+
+
+def _tails(task: Task, made: Guarded, at: Ints, horizon: Ints) -> list[pl.Series]:
+    """Paths are void from the day on which the safeguard has overruled their model."""
+    columns: dict[str, Floats] = {}
+    for risk, figures in task.tails.items():
+        void = np.logical_or.accumulate(made.filtered | ~np.isfinite(made.value), axis=1)
+        (rows,) = (np.isin(horizon, risk.horizons) & ~void[at, horizon - 1]).nonzero()
+        own = figures[at[rows], :, :, np.searchsorted(risk.horizons, horizon[rows])]
+        names = (name for case in risk.cases for name in risk.columns(*case))
+        for name, values in zip(names, own.reshape(-1, 2 * len(risk.cases)).T, strict=True):
+            columns.setdefault(name, np.full(len(at), np.nan))[rows] = values
+    return [_floats(name, values) for name, values in columns.items()]
 
 
 def wanted_table(plan: Schedule, window: Window) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """One member's backtest while it is being made."""
 
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -9,6 +10,7 @@ from volflow.arrays import Bools, Floats, Ints
 from volflow.backtest.rows import model_rows
 from volflow.backtest.schedule import schedule
 from volflow.config.models.base import ModelSettings
+from volflow.config.studies import Risk
 from volflow.config.windows import Window
 from volflow.errors import VolflowError
 from volflow.models.shared.protocol import Fits, Status
@@ -17,7 +19,13 @@ from volflow.models.shared.protocol import Fits, Status
 class Task:
     """A schedule, and the model's own results for as much of it as is done."""
 
-    def __init__(self, daily: pl.DataFrame, settings: ModelSettings, window: Window) -> None:
+    def __init__(
+        self,
+        daily: pl.DataFrame,
+        settings: ModelSettings,
+        window: Window,
+        risks: Sequence[Risk] = (),
+    ) -> None:
         self.rows = model_rows(daily, settings)
         self.table_days = daily["date"].to_numpy()
         self.plan = plan = schedule(window, settings, self.rows, self.table_days)
@@ -32,6 +40,11 @@ class Task:
         self.value = np.full((len(plan.origin), max(window.horizons)), np.nan)
         self.filtered = np.zeros(self.value.shape, bool)
         self.mean: Floats | None = None
+        self.tails = {
+            risk: np.full((len(plan.origin), len(risk.cases), 2, len(risk.horizons)), np.nan)
+            for risk in risks
+        }
+        """The value at risk and the shortfall of simulated paths."""
 
     def add_fits(self, numbers: Ints, fits: Fits) -> None:
         self.status[numbers], self.unfitted[numbers] = fits.status, False

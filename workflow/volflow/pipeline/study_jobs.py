@@ -5,6 +5,7 @@ from pathlib import Path
 
 from volflow.blocks import Block
 from volflow.config.root import Config
+from volflow.config.studies import PATHS
 from volflow.pipeline import universe_jobs
 from volflow.pipeline.job import RESULTS, Job
 
@@ -26,13 +27,14 @@ def forecast(config: Config, asset: str, model: str, window: str, shard: str | N
         inputs += (RESULTS.forecasts(asset, other, window) for other in settings.needs)
         inputs += (RESULTS.shard(*names, each) for each in config.shards_of(model))
         inputs += settings.files
+    risks = config.simulations(*names)
     return Job(
         "forecast",
         RESULTS.shard(*names, shard) if shard else RESULTS.forecasts(*names),
         {"names": names, "model": settings, "window": config.windows[window]}
-        | {"seed": config.seed_of(model), "shard": shard},
+        | {"seed": config.seed if risks else config.seed_of(model), "shard": shard, "risks": risks},
         inputs,
-        also_uses=settings.uses,
+        also_uses=[*settings.uses, *[PATHS] * bool(risks)],
     )
 
 

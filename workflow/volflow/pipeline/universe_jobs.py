@@ -12,6 +12,7 @@ from pathlib import Path
 from volflow.blocks import Block
 from volflow.config.root import Config
 from volflow.config.sources import Source
+from volflow.config.studies import PATHS
 from volflow.fingerprint import fingerprint
 from volflow.pipeline import asset_jobs, sources
 from volflow.pipeline.job import RESULTS, Job
@@ -105,13 +106,15 @@ def forecast(
         inputs += (
             marker(universe, block, "shards", model, window, s) for s in config.shards_of(model)
         )
+    risks = config.simulations(universe, model, window)
     return Job(
         "universe.forecast",
         marker(universe, block, *(("shards", model, window, shard) if shard else name)),
         {"names": (universe, model, window), "block": Block.named(block), "shard": shard}
-        | {"model": settings, "window": config.windows[window], "seed": config.seed_of(model)},
+        | {"model": settings, "window": config.windows[window], "risks": risks}
+        | {"seed": config.seed if risks else config.seed_of(model)},
         inputs,
-        also_uses=settings.uses,
+        also_uses=[*settings.uses, *[PATHS] * bool(risks)],
     )
 
 

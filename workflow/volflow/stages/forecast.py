@@ -14,6 +14,7 @@ from volflow.backtest.run import Member, fit_shard, run_block
 from volflow.blocks import Block
 from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
+from volflow.config.studies import Risk
 from volflow.config.windows import AnyWindow, Window
 from volflow.errors import VolflowError
 from volflow.layout import Layout
@@ -28,6 +29,7 @@ def run(
     window: AnyWindow,
     seed: int,
     shard: str | None = None,
+    risks: tuple[Risk, ...] = (),
 ) -> None:
     asset, _, window_name = names
     receipts.reading(*model.files)
@@ -39,7 +41,7 @@ def run(
             fit_shard(block, window, seed, Block.named(shard), progress)
             storage.write_text("", results.shard(*names, shard))
             return
-        ((_, made, warnings),) = run_block(block, window, seed, progress)
+        ((_, made, warnings),) = run_block(block, window, seed, progress, risks)
         if isinstance(made, VolflowError):
             raise made
     for sentence in warnings:

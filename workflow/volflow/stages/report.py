@@ -40,6 +40,8 @@ def run(results: Layout, study: str, title: str, traded: bool = False) -> None:
     if stored.assets:
         modules = (answer, *_EVIDENCE, *([trading] if traded else []), *_DETAIL)
         sections += [module.build(stored) for module in modules]
+    else:
+        sections.append(risk.build(stored))
     sections += map(universe.provenance, universes)
     write_page(title, sections, folder / "report.html")
     receipts.wrote(

@@ -50,7 +50,7 @@ def score(
     """
     universe, asset, window = names
     hours = daily_notes.get("open_to_close", ())
-    candidates = {model: _candidate(run, bool(scoring.risk)) for model, run in runs.items()}
+    candidates = {model: candidate_of(run, bool(scoring.risk)) for model, run in runs.items()}
     shared = next(iter(runs.values())).notes
     labels = {key: shared[key] for key in ("in_sample", "simulated")} | {"universe": universe}
     for horizon in sorted(shared["window"]["horizons"]):
@@ -80,7 +80,7 @@ def headings() -> dict[str, pl.DataFrame]:
     return _labelled(made, dict.fromkeys(_LABELS))
 
 
-def _candidate(run: Run, with_shapes: bool) -> Candidate:
+def candidate_of(run: Run, with_shapes: bool) -> Candidate:
     forecasts, dist = run.forecasts, run.notes["model"].get("dist", "normal")
     if not isinstance(dist, str):  # each fit chose its own, if there was a choice
         dist = dist[0] if len(dist) == 1 else "chosen"

@@ -117,6 +117,10 @@ class GarchFamily(ModelSettings):
         return max(20, 5 * sum(map(self.most, ("p", "q", "ar", "ma"))))
 
     @property
+    def simulates(self) -> bool:
+        return not self.one_step_only
+
+    @property
     def one_step_only(self) -> str | None:
         for key in ("exog", "mean_exog"):
             if getattr(self, key):

@@ -79,8 +79,6 @@ def _evidence(contest: list[Pooled]) -> Iterator[Block]:
     series = [_per_member(each) for each in contest if len(each.days)]
     yield from stability.moving(study, name, first.place, first.loss, series)
     yield from _intervals(name, first)
-    if study.scoring.risk and first.horizon == 1:
-        yield _risk(first)
 
 
 def _per_member(pooled: Pooled) -> stability.Losses:
@@ -175,25 +173,6 @@ def _members(pooled: Pooled, ratios: pl.DataFrame, rivals: list[str]) -> Table:
         which = f"the {_MOST_ROWS // 4} members on which {rivals[0]} does best, and worst"
     caption = f"{pooled.label}: the ratios of {which}. losses.csv has every loss of every member."
     return Table(f"members+{pooled.slug}", caption, frame, folded=True)
-
-
-def _risk(pooled: Pooled) -> Table:
-    frame = (
-        pooled.rows("risk")
-        .group_by("level", "model", maintain_order=True)
-        .agg(
-            pl.len().alias("members"),
-            (pl.sum("breaches") / pl.sum("n")).alias("breach rate"),
-            (pl.col("kupiec_p") < 0.05).sum().alias("Kupiec rejects on"),
-            pl.mean("fz0").alias("mean FZ0 loss"),
-        )
-        .sort("level", "mean FZ0 loss", maintain_order=True)
-    )
-    caption = (
-        f"{pooled.label}: value at risk over all members. The breach rate should equal the level, "
-        "and Kupiec's test of that should reject on about one member in twenty."
-    )
-    return Table(f"risk+{pooled.slug}", caption, frame.collect())
 
 
 def _trading(universe: UniverseResults) -> Table:

@@ -7,6 +7,7 @@ from volflow.backtest.run import Member, fit_shard, run_block
 from volflow.blocks import Block
 from volflow.bundles import Bundles
 from volflow.config.kinds import AnyModel
+from volflow.config.studies import Risk
 from volflow.config.windows import AnyWindow
 from volflow.errors import VolflowError
 from volflow.layout import Layout
@@ -21,6 +22,7 @@ def run(
     window: AnyWindow,
     seed: int,
     shard: str | None = None,
+    risks: tuple[Risk, ...] = (),
 ) -> None:
     universe, own_name, window_name = names
     daily = Bundles([results.block(universe, block, "daily.zip")])
@@ -51,7 +53,7 @@ def run(
             for name, reason in unfit.items():
                 out.leave_out(name, reason)
             for name, outcome in zip(
-                chosen, run_block(members(), window, seed, progress), strict=True
+                chosen, run_block(members(), window, seed, progress, risks), strict=True
             ):
                 if isinstance(outcome.made, VolflowError):
                     out.leave_out(name, outcome.made)

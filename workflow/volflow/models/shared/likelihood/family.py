@@ -9,6 +9,7 @@ coordinates held at 0. So all are scored on the same days, and they share their 
 """
 
 import importlib
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,15 +100,17 @@ def _fit_one(
     return Fits(found.status, columns, kept)
 
 
+def prepare(settings: GarchFamily, samples: Samples, held: Named) -> Prepared:
+    """Treat each history as the sample of its fit was treated."""
+    model = model_of(settings)
+    rows = _regressors(model, settings, samples, held) | {"r": apply_scaling(samples, held)}
+    return _prepared(model, samples, rows, held)
+
+
 def standing(settings: GarchFamily, fits: Fits, history: Samples) -> Standing:
     """Filter up to each origin. A history may be as short as the mean's `lead`."""
-    model, held = model_of(settings), fits.held
-
-    def prepare(samples: Samples, held: Named) -> Prepared:
-        rows = _regressors(model, settings, samples, held) | {"r": apply_scaling(samples, held)}
-        return _prepared(model, samples, rows, held)
-
-    p, state, _ = filtered(model, DENSITIES["normal"], prepare, history, held, held["point"])
+    model, held, ready = model_of(settings), fits.held, partial(prepare, settings)
+    p, state, _ = filtered(model, DENSITIES["normal"], ready, history, held, held["point"])
     shapes = {name: held[name] for name in ("nu", "skew") if name in held}
     dist = fits.columns.get("dist", np.full(len(history), settings.densities[0]))
     return Standing({**p, **shapes}, state, dist)
