@@ -12,6 +12,7 @@ include: "rules/daily.smk"
 include: "rules/forecast.smk"
 include: "rules/universe.smk"
 include: "rules/compare.smk"
+include: "rules/portfolio.smk"
 include: "rules/report.smk"
 
 

@@ -28,6 +28,9 @@ assets:
     session: {open: "09:30", close: "16:00"}
     sampling: [5min, 1min]
 
+universes: # many instruments in one entry: here, a file with a column of closes for each
+  markets: {daily: resources/demo/markets.csv, start: 2012-01-01}
+
 models:
   global: {kind: har_global} # start here: from daily bars, or from closes alone
   global_rv: {kind: har_global, target: rv} # the same, where there is a realised measure
@@ -127,3 +130,12 @@ studies:
     models: [zero, best_linear, svr_grid, svr_krill]
     windows: [year2014]
     trading: {cost_per_trade: 0.0001, leverage: parkinson}
+
+portfolios:
+  book:
+    title: The risk of a portfolio of stocks and oil
+    assets: [markets]
+    weights: {sp500: 0.5, nasdaq: 0.3, wti: 0.2} # or `equal`, or a file
+    variance: gjr_t
+    window: ahead
+    correlations: [dcc, ccc, ewma]

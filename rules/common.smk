@@ -30,6 +30,7 @@ wildcard_constraints:
     model="[^/]+",
     window="[^/]+",
     study="[^/]+",
+    portfolio="[^/]+",
 
 
 def one_of(names):

@@ -29,6 +29,7 @@ CONFIG = {
     },
     "windows": {"roll": {"kind": "rolling", "length": 500, "refit_every": 50}},
     "studies": {"main": {}},
+    "portfolios": {"book": {"assets": ["few"], "variance": "garch"}},
 }
 SLURM_CONF = """
 ClusterName=volflow

@@ -54,7 +54,7 @@ def test_available_columns_are_those_that_get_values(tmp_path, header):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", sources.DEMO_SERIES)
+@pytest.mark.parametrize("name", sorted(set(sources.DEMO_SERIES) - {"markets"}))  # a universe
 def test_the_demo_columns_are_known_before_its_files_exist(name):
     path = sources.DEMO_FOLDER / f"{name}.csv"
     promised = available_columns(Asset(daily=str(path)), EVERYTHING, MANIFEST)

@@ -57,7 +57,7 @@ class Project:
     def tables(self):
         """Every table that users are promised, by its path."""
         patterns = "*.csv", "daily/*", "quality/*", "f[oi]*/**/*.parquet", "studies/*/*.*"
-        paths = (path for pattern in patterns for path in self.results.glob(pattern))
+        paths = (p for each in (*patterns, "portfolios/*/*.*") for p in self.results.glob(each))
         readers = {
             ".csv": lambda p: pl.read_csv(p, infer_schema=False),
             ".parquet": pl.read_parquet,

@@ -46,6 +46,10 @@ CONFIG = {
         "s": {"risk": {"horizons": [1, 3], "paths": 1000}, "resamples": 100, "span": "period"}
         | {"periods": {"autumn": ["2001-09-01", "2001-11-30"]}}
     },
+    "portfolios": {
+        "p": {"variance": "both", "correlations": ["ewma", "ccc"], "weights": "w.csv"}
+        | {"matrices": True}
+    },
 }
 
 
@@ -64,6 +68,8 @@ def finished(tmp_path_factory):
     (folder / "files/binary.csv").write_bytes(bytes(range(256)) * 10)
     members = [prices(1)[40:].with_columns(symbol=pl.lit(name)) for name in (*ODD, "other")]
     pl.concat(members).sort("date").write_csv(folder / "long.csv")
+    weights = {"asset": ["whole", *ODD], "weight": [0.7, -0.3, *[0.1] * 5]}
+    pl.DataFrame(weights).write_csv(folder / "w.csv")
     project = Project(folder, CONFIG)
     project.output = project.run()
     project.found = project.tables()
@@ -90,9 +96,30 @@ def test_a_member_equals_a_lone_asset_to_the_last_bit(finished):
 def test_names_stay_text(finished):
     assert set(finished.found["daily/long.parquet"]["asset"]) == set(ODD)
     assert not [path for path in finished.folder.rglob("*") if path.name in ("hacked", "USD")]
-    page = (finished.results / "studies/s/report.html").read_text()
-    assert "&lt;b&gt;{asset}&lt;/b&gt;" in page
-    assert "<b>{asset}" not in page
+    for folder in "studies/s", "portfolios/p":
+        page = (finished.results / folder / "report.html").read_text()
+        assert "&lt;b&gt;{asset}&lt;/b&gt;" in page
+        assert "<b>{asset}" not in page
+
+
+def test_a_portfolios_files_agree_with_each_other_and_with_its_members(finished):
+    own = {
+        name.removeprefix("portfolios/p/"): table
+        for name, table in finished.found.items()
+        if "portfolios/" in name
+    }
+    shares = own["contributions.csv"].filter(correlation="ewma", horizon="1")
+    matrix = own["covariance.csv"].drop("asset").cast(float).to_numpy()
+    weights, lead = shares["weight"].cast(float).to_numpy(), own["latest.csv"].row(0, named=True)
+    assert own["covariance.csv"].columns[1:] == shares["asset"].to_list()
+    assert weights.sum() == pytest.approx(0.9)
+    assert weights @ matrix @ weights == pytest.approx(float(lead["forecast"]))
+    assert np.linalg.eigvalsh(matrix)[0] > 0  # though eight members are one series
+    margin = finished.found["forecasts/twin/both/w.parquet"].filter(horizon=1)["forecast"][-1]
+    assert matrix[0, 0] == pytest.approx(margin)
+    assert own["matrices.parquet"]["covariance"][-1] == pytest.approx(matrix[-1, -1])
+    assert lead["simulated"] == "true"
+    assert "simulated" in (finished.results / "portfolios/p/report.html").read_text()
 
 
 def test_what_is_left_out_is_named_everywhere(finished):
@@ -147,11 +174,15 @@ def test_results_do_not_depend_on_the_blocks(finished, tmp_path):
         shutil.copytree(
             finished.folder / name, tmp_path / name, ignore=shutil.ignore_patterns("*.arrays")
         )
-    shutil.copy(finished.folder / "long.csv", tmp_path)
+    for name in ("long.csv", "w.csv"):
+        shutil.copy(finished.folder / name, tmp_path)
     project = Project(tmp_path, CONFIG | {"blocks": 1})
-    project.run("results/studies/s/losses.csv", "results/latest.csv")
+    project.run(*(f"results/{p}.csv" for p in ("studies/s/losses", "latest", "portfolios/p/risk")))
     assert_same_tables(project.tables(), finished.found)
-    assert finished.planned() == set()
+    weights = finished.folder / "w.csv"
+    weights.write_text(weights.read_text().replace("0.7", "0.8"))
+    own = {f"{step}_portfolio/p" for step in ("forecast", "score", "report")}
+    assert finished.planned() == own | {"gather_latest", "write_index"}
 
 
 @pytest.fixture
@@ -159,7 +190,7 @@ def small(tmp_path):
     (tmp_path / "p").mkdir()
     for seed in range(3):
         prices(seed)[:-1].write_csv(tmp_path / f"p/{seed}.csv")
-    config = copy.deepcopy(CONFIG) | {"assets": {}, "studies": {}, "blocks": 1}
+    config = copy.deepcopy(CONFIG) | {"assets": {}, "studies": {}, "portfolios": {}, "blocks": 1}
     config["universes"] = {"u": {"daily": "p/*.csv"}}
     config["models"] = {"ewma": {"kind": "ewma"}}
     return Project(tmp_path, config)

@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from volflow.evaluate.notebook import compare_forecasts
     from volflow.ingest.notebook import read_file
     from volflow.measures.asset_table import daily_table
+    from volflow.portfolio.notebook import forecast_covariance
     from volflow.project import snakefile
 
 __all__ = [
     "VolflowError",
     "compare_forecasts",
     "daily_table",
+    "forecast_covariance",
     "read_file",
     "run_backtest",
     "snakefile",
@@ -28,6 +30,7 @@ _HOMES = {
     "VolflowError": "errors",
     "compare_forecasts": "evaluate.notebook",
     "daily_table": "measures.asset_table",
+    "forecast_covariance": "portfolio.notebook",
     "read_file": "ingest.notebook",
     "run_backtest": "backtest.notebook",
     "snakefile": "project",

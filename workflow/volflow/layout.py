@@ -45,6 +45,9 @@ class Layout:
     def study(self, study: str, name: str) -> Path:
         return self.root / "studies" / study / name
 
+    def portfolio(self, portfolio: str, name: str) -> Path:
+        return self.root / "portfolios" / portfolio / name
+
     def log(self, rule: str, *parts: str) -> Path:
         return self.logs / f"{'/'.join((rule, *parts))}.log"
 

@@ -6,12 +6,14 @@ from typing import Any
 from volflow.config.base import KeyProblems, Section
 from volflow.errors import suggest
 
+_PORTFOLIO_KEYS = "assets", "variance", "window"
+
 
 def check_names(given: Mapping[str, Any], problems: KeyProblems) -> None:
-    sections = ("assets", "universes", "models", "windows", "studies")
+    sections = ("assets", "universes", "models", "windows", "studies", "portfolios")
     if not all(isinstance(given.get(section) or {}, dict) for section in sections):
         return
-    assets, universes, models, windows, studies = (
+    assets, universes, models, windows, studies, portfolios = (
         {str(name): entry for name, entry in (given.get(section) or {}).items()}
         for section in sections
     )
@@ -39,6 +41,14 @@ def check_names(given: Mapping[str, Any], problems: KeyProblems) -> None:
                 check_defined(f"{at}.{section}", _listed(study, section), section, names, problems)
         own = _listed(study, "models") or models
         check_defined(f"{at}.benchmark", _listed(study, "benchmark"), f"{at}.models", own, problems)
+    _check_case({"portfolios": portfolios}, problems)
+    for name, portfolio in portfolios.items():
+        at = f"portfolios.{name}"
+        if not models:
+            problems.add(f"{at}.variance", "nothing is defined under `models`. Add one.")
+        for key, (section, names) in zip(_PORTFOLIO_KEYS, defined.items(), strict=True):
+            if names:
+                check_defined(f"{at}.{key}", _listed(portfolio, key), section, names, problems)
 
 
 def check_defined(

@@ -13,6 +13,7 @@ from volflow.config.base import KeyProblem, KeyProblems, Name, Section
 from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
 from volflow.config.names import check_defined, check_names
+from volflow.config.portfolios import Portfolio
 from volflow.config.studies import Risk, Study
 from volflow.config.trading import Trading
 from volflow.config.universes import Universe
@@ -41,7 +42,10 @@ class Config(Section):
     windows: dict[Name, AnyWindow] = Field(default_factory=dict)
     """The estimation windows, by name."""
     studies: dict[Name, Study] = Field(default_factory=dict)
-    """The comparisons, by name. With none, every model runs on every asset and window."""
+    """The comparisons, by name. With none, and no portfolio, every model runs on every asset and
+    window."""
+    portfolios: dict[Name, Portfolio] = Field(default_factory=dict)
+    """Weighted sets of members whose joint risk is forecast, by name."""
 
     @cached_property
     def entries(self) -> dict[str, Asset]:
@@ -57,9 +61,14 @@ class Config(Section):
             chosen.windows or tuple(self.windows),
         )
 
+    def margins(self, portfolio: str) -> Group:
+        """Return a portfolio's assets and universes, its one model and its one window."""
+        chosen = self.portfolios[portfolio]
+        return chosen.assets or (), (chosen.variance or "",), (chosen.window or "",)
+
     def groups(self) -> list[Group]:
-        """Return what is forecast: each study's members, and the models that those need."""
-        groups = [self.members(study) for study in self.studies]
+        """Return what is forecast: studies' and portfolios' members, and the models those need."""
+        groups = [*map(self.members, self.studies), *map(self.margins, self.portfolios)]
         groups = groups or [(tuple(self.entries), tuple(self.models), tuple(self.windows))]
         return [(a, tuple(dict.fromkeys(self._with_needs(m, ()))), w) for a, m, w in groups]
 
@@ -105,7 +114,9 @@ class Config(Section):
             yield name
             yield from self._with_needs(self.models[name].needs, (*above, name))
 
-    @field_validator("assets", "universes", "models", "windows", "studies", mode="before")
+    @field_validator(
+        "assets", "universes", "models", "windows", "studies", "portfolios", mode="before"
+    )
     @classmethod
     def _allow_empty(cls, given: object) -> object:
         return {} if given is None else given
@@ -149,7 +160,13 @@ class Config(Section):
         for name in sound:
             with problems.caught(f"studies.{name}"):
                 self.studies[name] = self._resolved_study(name)
-        groups = [self.members(name) for name in sound] if self.studies else self.groups()
+        groups = [self.members(name) for name in sound]
+        for name, portfolio in self.portfolios.items():
+            with problems.caught(f"portfolios.{name}"):
+                self.portfolios[name] = portfolio.resolved(self.entries, self.models, self.windows)
+                if all(d >= set(used) for used, d in zip(self.margins(name), named, strict=True)):
+                    groups.append(self.margins(name))
+        groups = groups if self.studies or self.portfolios else self.groups()
         for _, models, windows in groups:
             for model, window in product(dict.fromkeys(self._with_needs(models, ())), windows):
                 reason = self.models[model].one_step_only

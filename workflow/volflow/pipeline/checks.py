@@ -8,6 +8,7 @@ from typing import Any
 
 from volflow.config.load import load_config
 from volflow.config.root import Config
+from volflow.config.sources import Source
 from volflow.errors import VolflowError, suggest
 from volflow.pipeline import outdated
 from volflow.pipeline.columns import available_columns
@@ -33,6 +34,12 @@ def check_data(config: Config) -> None:
     """Refuse missing files, and models and proxies that need a column which an asset lacks."""
     for name, asset in config.entries.items():
         check_sources(f"{'assets' if name in config.assets else 'universes'}.{name}", asset)
+    for name, portfolio in config.portfolios.items():
+        if isinstance(file := portfolio.weights, Source) and not Path(file.path).is_file():
+            raise VolflowError(
+                f"portfolios.{name}.weights: there is no file {file.path}. Paths are relative to "
+                "the working directory."
+            )
     needs: dict[str, dict[str, str]] = defaultdict(dict)  # asset -> column -> who needs it
     for name, model in dict.fromkeys(run[:2] for run in config.runs()):
         for column in (*config.models[model].inputs, config.models[model].observed):

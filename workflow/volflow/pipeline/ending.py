@@ -52,8 +52,9 @@ def _strays(results: Layout, config: Config) -> list[str]:
     """Results of other configs are kept, since several may share a folder."""
     ours = {results.forecasts(*run) for run in config.runs()}
     ours |= {results.study(name, "") for name in config.studies}
+    ours |= {results.portfolio(name, "") for name in config.portfolios}
     ours |= set(map(results.daily, config.entries))
-    patterns = "daily/*.parquet", "studies/*", "forecasts/*/*/*.parquet"
+    patterns = "daily/*.parquet", "studies/*", "portfolios/*", "forecasts/*/*/*.parquet"
     found = [path for each in patterns for path in sorted(results.root.glob(each))]
     if not (strays := [str(path) for path in found if path not in ours]):
         return []

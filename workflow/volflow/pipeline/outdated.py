@@ -8,6 +8,7 @@ from pathlib import Path
 from volflow.layout import Layout
 from volflow.receipts import Receipt
 
+_OF_PORTFOLIOS = "report.html", "latest.csv", "covariance.csv"
 _BANNER = (
     b'<p id="outdated" style="background:#a40e26;color:#fff;padding:1em;font-weight:bold">'
     b"Out of date. The config or the data has changed since this page was written, and no run "
@@ -18,14 +19,16 @@ _BANNER = (
 def answers(results: Layout) -> list[Path]:
     """What people read each morning, and is there now."""
     pages = results.study("_", "").parent.glob("*/report.html")
-    return [path for path in (results.latest, results.index, *pages) if path.exists()]
+    books = results.portfolio("_", "").parent
+    own = (path for name in _OF_PORTFOLIOS for path in books.glob(f"*/{name}"))
+    return [path for path in (results.latest, results.index, *pages, *own) if path.exists()]
 
 
 def mark(results: Layout, paths: Iterable[Path]) -> None:
     """A page gets a banner. A table has no room for one, so it is renamed. Nothing is deleted."""
     for path in paths:
         with suppress(OSError):  # a full disk must not hide the run's own error
-            if path == results.latest:
+            if path.suffix == ".csv":
                 path.replace(set_aside(path))
             elif _BANNER not in (page := path.read_bytes()):
                 path.replace(set_aside(path))  # so it stays out of sight if no banner fits the disk

@@ -7,7 +7,7 @@ from typing import Any
 
 from volflow.blocks import Block
 from volflow.config.root import Config
-from volflow.config.windows import Moving, Yearly
+from volflow.config.windows import Expanding, Moving, Rolling, Yearly
 from volflow.pipeline import sources
 from volflow.pipeline.job import RESULTS
 
@@ -15,6 +15,7 @@ Resource = Callable[..., int]
 
 _BYTES_PER_DAY = 40  # the least that a row of a daily table takes on disk
 _SECONDS_PER_FIT = 0.01
+_SECONDS_PER_MEMBER_DAY = 2e-6
 _TYPICAL_ROWS = 500
 _LONG_SEARCH = 20  # seconds a fit
 _SEARCH_THREADS = 4
@@ -82,6 +83,18 @@ def forecast_minutes(config: Config) -> Resource:
         share = 1 / config.shards if config.shards == 1 or wildcards.get("shard") else 0
         length = max(1, (getattr(window, "length", None) or 0) / _TYPICAL_ROWS)
         return _retried(5 + fits * length * (_SECONDS_PER_FIT + search * share) / 60, attempt)
+
+    return minutes
+
+
+def portfolio_minutes(config: Config) -> Resource:
+    """From the members' days, each of which is filtered once and fitted in many windows."""
+
+    def minutes(wildcards: Any, input: Any, attempt: int) -> int:
+        window = config.windows[config.margins(wildcards.portfolio)[2][0]]
+        fits = window.length / window.refit_every if isinstance(window, Rolling | Expanding) else 1
+        seconds = _bytes(input) / _BYTES_PER_DAY * _SECONDS_PER_MEMBER_DAY * (20 + fits)
+        return _retried(10 + seconds / 60, attempt)
 
     return minutes
 

@@ -9,7 +9,7 @@ from volflow.config.sources import Source
 from volflow.errors import VolflowError
 
 DEMO_FOLDER = Path("resources/demo")
-DEMO_SERIES = ("wti", "sp500", "nasdaq", "vix")
+DEMO_SERIES = ("wti", "sp500", "nasdaq", "vix", "markets")
 SIMULATED_FOLDER = Path("resources/simulated")
 SIMULATED_FILES = ("trades", "quotes", "options", "true_variance", "rate_1d", "rate_1w", "rate_6m")
 

@@ -16,6 +16,7 @@ def targets(config: Config) -> list[Path]:
     return [
         *map(RESULTS.daily, config.entries),
         RESULTS.latest,
+        *(RESULTS.portfolio(name, "report.html") for name in config.portfolios),
         *[RESULTS.index] * bool(config.runs()),
     ]
 
@@ -90,8 +91,13 @@ def latest(config: Config) -> Job:
     return Job(
         "latest",
         RESULTS.latest,
-        {"entries": list(config.entries), "groups": config.groups(), "scored_on": wanted},
-        [*map(RESULTS.daily, config.entries), *(RESULTS.forecasts(*r) for r in config.runs())],
+        {"entries": list(config.entries), "groups": config.groups(), "scored_on": wanted}
+        | {"portfolios": list(config.portfolios)},
+        [
+            *map(RESULTS.daily, config.entries),
+            *(RESULTS.forecasts(*run) for run in config.runs()),
+            *(RESULTS.portfolio(name, "forecasts.parquet") for name in config.portfolios),
+        ],
     )
 
 

@@ -1,7 +1,7 @@
 """Gather each model's forecast from the last day of data, what was left out, and the warnings."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -31,6 +31,7 @@ def run(
     entries: list[str],
     groups: list[tuple[list[str], list[str], list[str]]],
     scored_on: dict[str, dict[str, str]],
+    portfolios: Sequence[str] = (),
 ) -> None:
     """`scored_on` has the universes, each with the columns that its studies read, and who asks."""
     members: dict[str, Members] = {}
@@ -69,6 +70,10 @@ def run(
         tables.append(
             rows.with_columns(**{k: pl.lit(v) for k, v in labels.items()}).select(_COLUMNS)
         )
+
+    for name in portfolios:
+        said = storage.read_notes(results.portfolio(name, "forecasts.parquet"))["warnings"]
+        warnings += [(name, None, None, f"portfolios.{name}: {text}") for text in said]
 
     for rows_, last, path in (
         (problems, "reason", results.problems),

@@ -25,11 +25,11 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 def open_delimited(member: Member, encoding: str) -> Table:
     head, whole = _head(member, encoding)
     sample = head.decode(errors="replace")
-    _check_text(sample, member.label)
+    check_text(sample, member.label)
     lines = sample.split("\n", _EXAMINED_ROWS)[:_EXAMINED_ROWS]
     separator = _separator(lines)
     for examined in (lines[:_PLAIN_ROWS], lines):
-        rows, ends = _split("\n".join(examined), separator, member.label)
+        rows, ends = split_rows("\n".join(examined), separator, member.label)
         structure = find_structure(rows)
         # A header at the top, over a value in every column, leaves nothing for more rows to tell.
         headed = structure and structure.start == 1 and any(map(is_known, structure.names))
@@ -65,7 +65,7 @@ def _head(member: Member, encoding: str) -> tuple[bytes, bool]:
     return head, True
 
 
-def _check_text(sample: str, label: str) -> None:
+def check_text(sample: str, label: str) -> None:
     if not sample.strip():
         raise VolflowError(f"{label} is empty. Fetch it again, or leave it out.")
     if re.match(r"(?i)\s*(<!doctype|<html|<\?xml|<table)", sample):
@@ -106,7 +106,9 @@ def _separator(lines: list[str]) -> str:
     return next(dated, "\t")
 
 
-def _split(lines: str, separator: str, label: str, before: int = 0) -> tuple[list[Row], list[int]]:
+def split_rows(
+    lines: str, separator: str, label: str, before: int = 0
+) -> tuple[list[Row], list[int]]:
     """Return the rows, and the line on which each ends."""
     lines = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", lines) if separator == " " else lines
     stream = io.StringIO(lines.replace("\r", ""))
@@ -229,7 +231,7 @@ class _Body:
     def _slowly(self, block: bytes, width: int, line: int) -> pl.DataFrame:
         """Use the csv module, which forgives most."""
         lines = block.decode(errors="replace")
-        return as_frame(_split(lines, self.separator, self.member.label, line - 1)[0], width)
+        return as_frame(split_rows(lines, self.separator, self.member.label, line - 1)[0], width)
 
     def _check_width(self, extra: pl.Series, lines: pl.Series) -> None:
         if extra.null_count() == extra.len():
@@ -244,7 +246,7 @@ class _Body:
 
     def _check_whole(self, last: str, line: int) -> None:
         """Refuse a last line that has no line ending and stops before its last cell."""
-        cells = _split(last, self.separator, self.member.label, line - 1)[0]
+        cells = split_rows(last, self.separator, self.member.label, line - 1)[0]
         row = cells[0] if cells else []
         begun = bool(row) and bool(re.match(r"\W*\d", row[0]) or "D" in map(classify, row))
         words = bool(row) and len(re.findall(r"[^\W\d]{3,}", row[0])) > 1

@@ -1,7 +1,7 @@
 """Any supported file as tables of cells. Its format is told by its first bytes, not by its name."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from volflow.config.sources import Source
@@ -42,12 +42,15 @@ _REFUSED = {
 _JSON = r"""\ufeff?\s*((//|```).*\s+)?(\{\s*["}]|\[\s*["{\[\]])"""
 
 
-def open_tables(path: Path, source: Source) -> Iterator[Table]:
+TextReader = Callable[[Member, str], Table]
+
+
+def open_tables(path: Path, source: Source, text: TextReader = open_delimited) -> Iterator[Table]:
     for member in members(path):
-        yield _open(member, source)
+        yield _open(member, source, text)
 
 
-def _open(member: Member, source: Source) -> Table:
+def _open(member: Member, source: Source, text: TextReader) -> Table:
     """Each format's module is imported here, when a file needs it."""
     start = member.head[:512]
     form = next((name for name, mark in _SIGNATURES.items() if re.match(mark, start, re.S)), None)
@@ -71,7 +74,7 @@ def _open(member: Member, source: Source) -> Table:
     if source.sheet is not None:
         raise VolflowError(f"{member.label} is not a workbook. Remove the `sheet` hint.")
     if form is None:
-        return open_delimited(member, encoding)
+        return text(member, encoding)
     if form.startswith(("Stata", "SAS")):
         from volflow.ingest.table.stata_sas import open_stata_or_sas
 

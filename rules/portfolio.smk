@@ -1,0 +1,73 @@
+from volflow.pipeline import portfolio_jobs
+from volflow.pipeline.resources import portfolio_minutes
+
+
+rule forecast_portfolio:
+    """Fit a portfolio's correlations, and join its members' variance forecasts with them."""
+    input:
+        files=needed_by(portfolio_jobs.forecast),
+    output:
+        forecasts=results.portfolio("{portfolio}", "forecasts.parquet"),
+        fits=results.portfolio("{portfolio}", "fits.parquet"),
+        benchmarks=results.portfolio("{portfolio}", "benchmarks.parquet"),
+        outcomes=results.portfolio("{portfolio}", "outcomes.parquet"),
+        covariance=results.portfolio("{portfolio}", "covariance.csv"),
+        contributions=results.portfolio("{portfolio}", "contributions.csv"),
+        members=results.portfolio("{portfolio}", "members.csv"),
+    log:
+        results.log("forecast_portfolio", "{portfolio}"),
+    conda:
+        "../envs/volflow.yaml"
+    resources:
+        mem_mb=by_size(1500, per_mb=5),
+        runtime=portfolio_minutes(settings),
+    params:
+        python=python,
+        job=text_of(portfolio_jobs.forecast),
+    shell:
+        COMMAND
+
+
+rule score_portfolio:
+    """Give a portfolio's value at risk, backtest it, and compare its models."""
+    input:
+        files=needed_by(portfolio_jobs.score),
+    output:
+        latest=results.portfolio("{portfolio}", "latest.csv"),
+        risk=results.portfolio("{portfolio}", "risk.csv"),
+        losses=results.portfolio("{portfolio}", "losses.csv"),
+        risk_forecasts=results.portfolio("{portfolio}", "risk_forecasts.parquet"),
+    log:
+        results.log("score_portfolio", "{portfolio}"),
+    conda:
+        "../envs/volflow.yaml"
+    resources:
+        mem_mb=by_size(1000, per_mb=50),
+        runtime=by_size(10, per_mb=1),
+    params:
+        python=python,
+        job=text_of(portfolio_jobs.score),
+    shell:
+        COMMAND
+
+
+rule report_portfolio:
+    """Write a portfolio's page, with its figures and tables."""
+    input:
+        files=needed_by(portfolio_jobs.report),
+    output:
+        page=report(results.portfolio("{portfolio}", "report.html"), category="{portfolio}"),
+        figures=directory(results.portfolio("{portfolio}", "figures")),
+        tables=directory(results.portfolio("{portfolio}", "tables")),
+    log:
+        results.log("report_portfolio", "{portfolio}"),
+    conda:
+        "../envs/volflow.yaml"
+    resources:
+        mem_mb=by_size(1000, per_mb=20),
+        runtime=by_size(10),
+    params:
+        python=python,
+        job=text_of(portfolio_jobs.report),
+    shell:
+        COMMAND

@@ -1,0 +1,1 @@
+"""Portfolios: members' variance forecasts, joined by a model of their correlations."""

@@ -1,0 +1,1 @@
+"""A portfolio's jobs: its forecasts, their scores, and its page."""
