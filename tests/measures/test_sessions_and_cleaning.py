@@ -211,6 +211,15 @@ def test_quotes_alone_use_the_mid(measure):
     assert measure(quotes=quotes)[0]["rv"][0] == pytest.approx(rv(walk(391)[::5]))
 
 
+def test_a_day_that_is_flat_only_on_the_grid_keeps_its_return(tmp_path):
+    between = [100.0 + (0.01 if minute % 5 else 0) for minute in range(391)]
+    pl.concat([trades(DAY), trades(DAY.dt.offset_by("1d"), between)]).write_csv(tmp_path / "t.csv")
+    with pytest.warns(UserWarning, match="keep their return but have no `rv`.*2024-01-11"):
+        day = daily_table(trades=str(tmp_path / "t.csv"), **HOURS).row(1, named=True)
+    assert (day["flag"], day["rv"]) == ("no_price_change", None)
+    assert day["return"] == pytest.approx(np.log(100 / walk(391)[-1]))
+
+
 def test_thin_and_flat_days_are_flagged_and_left_out(tmp_path):
     days = [DAY.dt.offset_by(f"{n}d") for n in (0, 1, 2, 5)]
     parts = (

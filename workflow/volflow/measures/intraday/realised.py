@@ -73,8 +73,14 @@ def realised_table(
 
 def _warnings(table: pl.DataFrame, starts: Mapping[dt.date, int], settings: Intraday) -> list[str]:
     found = []
-    if len(flagged := table.filter(pl.col("flag").is_not_null())["date"]):
-        found.append(f"Too few prices or price changes, so left out of fitting: {listed(flagged)}.")
+    flagged, sampled = table.filter(pl.col("flag").is_not_null()), pl.col("n_returns").is_not_null()
+    if len(dropped := flagged.filter(~sampled)["date"]):
+        found.append(f"Too few prices or price changes, so left out of fitting: {listed(dropped)}.")
+    if len(coarse := flagged.filter(sampled)["date"]):
+        found.append(
+            f"Too few price changes at a `sampling` of {settings.sampling[0]}, so these days keep "
+            f"their return but have no `rv` or other measure of that step: {listed(coarse)}."
+        )
     if table["half_day"].sum() > len(table) / 2:
         found.append(
             "On most days the data covers only part of the session. Check the asset's hours, and "
