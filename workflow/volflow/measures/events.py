@@ -11,7 +11,7 @@ from volflow.arrays import Ints
 from volflow.config.events import EVENT_BITS, event_columns
 from volflow.config.sources import Source
 from volflow.errors import VolflowError
-from volflow.ingest.rows.days import day_numbers
+from volflow.ingest.rows.days import epoch_days
 from volflow.ingest.rows.events import read_events
 from volflow.ingest.store.naming import stem
 from volflow.measures.daily_table import DailyTable
@@ -49,7 +49,7 @@ def with_events(daily: DailyTable, events: Days) -> DailyTable:
     """An event on a day that is no row counts on the next row."""
     if not events:
         return daily
-    days, warnings = day_numbers(daily.table["date"]), []
+    days, warnings = epoch_days(daily.table["date"]), []
     columns: dict[str, Ints] = {}
     for name, own in events.items():
         marked = np.isin(np.arange(days[0], days[-1] + 2 * EVENT_BITS + 1), own).astype(np.int64)
@@ -84,5 +84,5 @@ def _by_symbol(name: str, source: Source, members: Collection[str]) -> dict[str 
     found: dict[str | None, Ints] = {}
     for (symbol,), own in rows.group_by("symbol"):
         key = symbol and symbol.casefold()
-        found[key] = np.concatenate([found.get(key, _NONE), day_numbers(own["date"])])
+        found[key] = np.concatenate([found.get(key, _NONE), epoch_days(own["date"])])
     return found

@@ -5,14 +5,14 @@ import polars as pl
 
 from volflow.arrays import Floats
 from volflow.ingest.findings import Findings, listed
-from volflow.ingest.rows.days import day_numbers
+from volflow.ingest.rows.days import epoch_days
 
 
 def align(
     dates: pl.Series, series: pl.DataFrame, name: str, stale_after_days: int, findings: Findings
 ) -> Floats:
     """Give each date the series' last value on or before it, unless that is too old."""
-    days, known = day_numbers(dates), day_numbers(series["date"])
+    days, known = epoch_days(dates), epoch_days(series["date"])
     latest = np.searchsorted(known, days, side="right") - 1
     fresh = (latest >= 0) & (days - known[latest] <= stale_after_days)
     stale = ~fresh & (latest >= 0)

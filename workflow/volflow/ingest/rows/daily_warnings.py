@@ -11,7 +11,7 @@ from volflow.config.sources import PRICES, VARIANCES, Source, measure_of
 from volflow.ingest.findings import listed
 from volflow.ingest.rows.days import (
     LONGEST_BREAK,
-    day_numbers,
+    epoch_days,
     numbers,
     outside_range,
     runs,
@@ -30,7 +30,7 @@ def typical(values: pl.Series | Floats) -> float:
 
 def first_daily_row(dates: pl.Series) -> int:
     """Where a leading run of weekly or monthly rows ends: 0 if there is none."""
-    days = day_numbers(dates)
+    days = epoch_days(dates)
     near = np.diff(days) <= 5
     daily = near[:-2] & near[1:-1] & near[2:]
     row = int(daily.argmax()) if daily.any() else len(days) - 1
@@ -39,7 +39,7 @@ def first_daily_row(dates: pl.Series) -> int:
 
 def spacing(dates: pl.Series) -> Iterator[str]:
     """Rows that are weekly or monthly, all along or for a stretch, and holes."""
-    gaps = np.diff(day_numbers(dates))
+    gaps = np.diff(epoch_days(dates))
     if daily_from := first_daily_row(dates):
         problem = f"The rows from {dates[0]} to {dates[daily_from]} are weeks or months apart"
         if daily_from == len(gaps):
@@ -87,7 +87,7 @@ def weekdays(dates: pl.Series, shift_days: int = 0) -> Iterator[str]:
     monday, *midweek, friday, saturday, sunday = np.bincount(weekday, minlength=7).tolist()
     if not saturday + sunday:
         return
-    span = int(np.ptp(day_numbers(dates))) + 1
+    span = int(np.ptp(epoch_days(dates))) + 1
     both = min(saturday, sunday) >= max(4, len(dates) / 12)
     if both and 0.62 < len(dates) / span < 0.73 and _in_fives(dates):
         yield (
@@ -130,7 +130,7 @@ def weekdays(dates: pl.Series, shift_days: int = 0) -> Iterator[str]:
 
 
 def _in_fives(dates: pl.Series) -> bool:
-    starts, stops = runs(np.diff(day_numbers(dates)) == 1)
+    starts, stops = runs(np.diff(epoch_days(dates)) == 1)
     return bool(np.count_nonzero(stops - starts == 4) > len(starts) / 2)
 
 

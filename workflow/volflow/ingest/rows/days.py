@@ -38,14 +38,14 @@ def with_numbers(
     return pl.DataFrame(list((kept | new).values()))
 
 
-def day_numbers(dates: pl.Series) -> Ints:
+def epoch_days(dates: pl.Series) -> Ints:
     """Days since 1970-01-01, a Thursday."""
     return dates.to_numpy().astype(np.int64)
 
 
 def weekdays_of(dates: pl.Series) -> Ints:
     """0 for Monday."""
-    return (day_numbers(dates) + 3) % 7
+    return (epoch_days(dates) + 3) % 7
 
 
 def lagged(values: Floats, first: float = np.nan) -> Floats:
@@ -60,7 +60,7 @@ def runs(marked: Bools) -> tuple[Ints, Ints]:
 
 def one_per_day(rows: pl.DataFrame, path: str, findings: Findings) -> pl.DataFrame:
     """Sort by date and merge equal rows. Rows of one date that disagree stop the run."""
-    if (np.diff(day_numbers(rows["date"])) > 0).all():
+    if (np.diff(epoch_days(rows["date"])) > 0).all():
         findings.count("duplicate_row", 0)
         return rows
     compared = [name for name in rows.columns if name != "stated_return"]
