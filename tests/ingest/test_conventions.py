@@ -61,7 +61,9 @@ def test_weeks_of_five_days_that_fall_on_weekends():
 
 
 @pytest.mark.parametrize("step", [1, -1])
-@pytest.mark.parametrize("order", [(2, 1, 0, 3), (0, 3, 1, 2)], ids=["lhoc", "ochl"])
+@pytest.mark.parametrize(
+    "order", [(2, 1, 0, 3), (0, 3, 1, 2), (3, 1, 2, 0)], ids=["lhoc", "ochl", "chlo"]
+)
 def test_the_order_of_unnamed_prices_is_told_by_the_numbers(read, order, step):
     def text(order):
         rows = [
@@ -70,8 +72,6 @@ def test_the_order_of_unnamed_prices_is_told_by_the_numbers(read, order, step):
         return json.dumps(rows[::step])
 
     assert read(text(order)).select("open", "high", "low", "close").rows() == BARS
-    with pytest.raises(VolflowError, match="not in the order"):  # the close before the open
-        read(text([{0: 3, 3: 0}.get(at, at) for at in order]))
 
 
 def test_unnamed_trades_with_their_quotes(read):

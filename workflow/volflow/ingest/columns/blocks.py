@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from functools import lru_cache
 
 from volflow.config.sources import REALISED, Kind
+from volflow.ingest.columns.bars import find_bars
 from volflow.ingest.columns.names import STAMP_ROLES, by_name, is_numeric, match_names
 from volflow.ingest.columns.unnamed import is_counter
 from volflow.ingest.spelling.vocabulary import NAMES, is_known, plain, words_of
@@ -43,8 +44,13 @@ def find_blocks(table: Table, kind: Kind) -> Blocks:
     single = plainly or len(fields) >= max(len(values) / 2, min(len(values), 4))
     if "symbol" in found and shape[found["symbol"]] == "T":
         return {}
-    if not (single and _ENOUGH & found.keys()) and (blocks := _joined(table, kind, values)):
-        return blocks
+    if not (single and _ENOUGH & found.keys()):
+        blocks = _joined(table, kind, values)
+        grouped = any(len(block) > 1 for block in blocks.values())
+        if not grouped and kind in ("daily", "bars") and find_bars(table, found.get("date")):
+            return {}
+        if blocks:
+            return blocks
     values = [at for at in values if names[at] and not is_counter(table, at)]
     if single or len(values) < 2 or _are_fields([names[at] for at in values]):
         return {}

@@ -26,6 +26,9 @@ def by_name(table: Table, kind: Kind) -> dict[str, int]:
     roles = match_names(names, table.structure.shape, kind)
     if roles.keys() & REALISED:
         return dict(roles)
+    at = roles.get("volume")  # alone, and moving as a price does, `v` is a value
+    if at and table.structure.shape.count("N") == 1 and drifts(table, at):
+        roles = {role: at for role, at in roles.items() if role != "volume"}
     return {
         role: at
         for role, at in roles.items()

@@ -8,13 +8,13 @@ from volflow.config.layouts import Vendor
 from volflow.config.sources import MAIN_ROLES, PRICES, REALISED, Kind, Source, measure_of
 from volflow.errors import VolflowError, suggest
 from volflow.ingest.ambiguity import NeedsHint, as_yaml
+from volflow.ingest.columns.bars import bar_order, find_bars
 from volflow.ingest.columns.blocks import own_dates
 from volflow.ingest.columns.detection import count_form
 from volflow.ingest.columns.layout import by_layout
 from volflow.ingest.columns.names import STAMP_ROLES, by_name, is_numeric
 from volflow.ingest.columns.unnamed import (
     are_returns,
-    bar_order,
     is_counter,
     is_turnover,
     likeliest_first,
@@ -142,9 +142,9 @@ def _settle_dates(table: Table, roles: dict[str, int], hinted: dict[str, int | s
         if not dated and not counted:
             return
         roles["date"] = (dated or counted)[0]
-    after = roles["date"] + 1
-    if "time" not in roles and "time" not in hinted and shape[after : after + 1] == "C":
-        roles["time"] = after
+    clock = re.compile("T*C").match(shape, roles["date"] + 1)
+    if clock and "time" not in roles and "time" not in hinted:
+        roles["time"] = clock.end() - 1
 
 
 def _pair_dates(table: Table, roles: dict[str, int], main: str) -> None:
@@ -196,8 +196,14 @@ def _settle_values(
     other_values = any(is_numeric(role) for role in roles)
     if not table.structure.names and len(free) == 2 and kind in _UNNAMED and not other_values:
         roles.update(zip(_UNNAMED[kind], pair_order(table, kind, free), strict=True))
-    elif not table.structure.names and kind in _UNNAMED and (ticks := tick_order(table, free)):
+    elif kind in _UNNAMED and {*_UNNAMED[kind]} <= (ticks := tick_order(table, free)).keys():
         roles |= {role: ticks[role] for role in _UNNAMED[kind] if role not in hinted}
+    elif (
+        "close" in missing
+        and "close" not in hinted
+        and (bars := find_bars(table, roles.get("date")))
+    ):
+        roles |= {role: at for role, at in bars.items() if role not in hinted}
     elif len(free) == len(missing) == 1 and _can_be_main(table.name(free[0]), kind, hinted):
         signed = kind == "daily" and (vendor.percent or are_returns(table, free))
         roles["return" if signed and not is_known(table.name(free[0])) else missing[0]] = free[0]

@@ -9,6 +9,7 @@ from volflow.config.sources import INTRADAY_KINDS, Kind, Source
 from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import NeedsHint
+from volflow.ingest.columns.bars import find_bars
 from volflow.ingest.columns.layout import by_layout, conventions, find_vendor
 from volflow.ingest.columns.names import STAMP_ROLES, by_name
 from volflow.ingest.columns.unnamed import has_spread, tick_order
@@ -32,8 +33,10 @@ def guess_kind(path: Path, source: Source) -> Kind:
     gaps = pl.Series(dtype=pl.Int64) if gaps is None else gaps
     named = hinted | _filled_roles(table, name)
     numbers = [at for at, letter in enumerate(table.structure.shape) if letter == "N" and at]
-    if not table.structure.names and tick_order(table, numbers):
-        return "trades"
+    if ticks := tick_order(table, numbers):
+        return "trades" if "price" in ticks else "quotes"
+    if not named & {"close", "price", "bid"}:
+        named |= find_bars(table, None).keys()
     if {"high", "low"} <= named or (likeliest == "bars" and not table.structure.names):
         return "bars"
     if {"bid", "ask"} <= named or likeliest == "quotes":

@@ -9,14 +9,14 @@ from itertools import islice
 
 import polars as pl
 
-from volflow.config.sources import Kind, Source
+from volflow.config.sources import PRICES, Kind, Source
 from volflow.config.vendors import VENDORS
 from volflow.errors import VolflowError
 from volflow.ingest.ambiguity import NeedsHint, SeveralInstruments, as_yaml
 from volflow.ingest.columns.blocks import Blocks, find_blocks
 from volflow.ingest.columns.detection import date_in, detect_style
 from volflow.ingest.columns.layout import HELPER_ROLES, conventions, find_vendor
-from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES, is_numeric
+from volflow.ingest.columns.names import STAMP_ROLES, TEXT_ROLES, by_name, is_numeric
 from volflow.ingest.columns.roles import assign_roles, locate
 from volflow.ingest.columns.stamps import OF_DAY, StampStyle
 from volflow.ingest.columns.symbols import find_symbol
@@ -137,6 +137,11 @@ def _assumed(reading: Reading) -> Iterator[str]:
     source, vendor, table = reading.source, reading.vendor, reading.table
     if vendor.note and not (source.format or source.timezone or source.price_scale):
         yield f"{source.path} is read in the layout `{reading.vendor_name}`: {vendor.note}."
+    if table.structure.names and {*PRICES} <= reading.roles.keys() and not source.columns:
+        names = [table.name(reading.roles[role]) for role in PRICES]
+        named = by_name(table, "bars").get("close") == reading.roles["close"]
+        if not (named or reading.wide or vendor.names or vendor.columns):
+            yield f"{source.path}: by their numbers, {listed(names)} are open, high, low and close."
     if "return" not in reading.roles or "return" in source.columns:
         return
     name = table.name(reading.roles["return"])

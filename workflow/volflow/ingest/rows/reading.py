@@ -18,6 +18,7 @@ from volflow.ingest.findings import Findings
 from volflow.ingest.rows.choice import Choice
 from volflow.ingest.spelling import stamp_grammar
 from volflow.ingest.spelling.numbers import is_missing, parse_numbers
+from volflow.ingest.spelling.vocabulary import plain
 from volflow.ingest.table.structure import Table
 
 _ZONE_WORDS = {"utc": "UTC", "gmt": "UTC", "cet": "CET", "eet": "EET", "et": "America/New_York"}
@@ -105,12 +106,12 @@ class Reading:
     def dated_cells(self, findings: Findings) -> Iterator[pl.DataFrame]:
         """Yield the cells of the rows that are wanted, with `local`, `offset` and any `symbol`."""
         choice = Choice(self.table, self.kind, self.source, self.vendor, self.roles)
-        plain = set(self.numeric.values()) if self.decimal == "." else set()
-        plain -= {at for role, at in self.roles.items() if role not in self.numeric}
+        quick = set(self.numeric.values()) if self.decimal == "." else set()
+        quick -= {at for role, at in self.roles.items() if role not in self.numeric}
         if self.source.units == "percent":  # a cell's own % sign must stay in sight
-            plain.clear()
+            quick.clear()
         columns = sorted({*self.roles.values(), *choice.columns})
-        for whole in self.table.chunks(columns, plain - choice.columns):
+        for whole in self.table.chunks(columns, quick - choice.columns):
             chunk = self._first_section(whole, findings) if self.vendor.sections else whole
             ended = chunk.height < whole.height
             if self.wide:
@@ -174,7 +175,8 @@ class Reading:
         if not chunk["local"].has_nulls():
             return chunk
         undated = chunk.with_columns(cell=cells.cast(pl.String)).filter(pl.col("local").is_null())
-        valued = pl.any_horizontal(
+        headers = self._headers(undated, findings)
+        valued = ~headers & pl.any_horizontal(
             pl.lit(parse_numbers(undated[str(at)], self.decimal)[0].is_not_null())
             for at in self.numeric.values()
         )
@@ -197,6 +199,21 @@ class Reading:
         if notes := undated.filter(~pl.col("valued") & ~is_missing(cell)).height:
             findings.count("not_data", notes)
         return chunk.filter(pl.col("local").is_not_null())
+
+    def _headers(self, undated: pl.DataFrame, findings: Findings) -> pl.Expr:
+        """Which rows repeat the header. Refuse one that has moved a column that is read."""
+        is_header = pl.col("cell").str.strip_chars() == self.table.name(self.roles.get("date", 0))
+        for at in self.numeric.values():
+            name = self.table.name(at)
+            heads = undated.filter(is_header).drop_nulls(str(at))
+            moved = [plain(str(cell)) != plain(name) for cell in heads[str(at)]]
+            if any(moved):
+                findings.refuse(
+                    f"{self.table.label}, line {heads['line'][moved.index(True)]}: a new header "
+                    f"has another column in the place of {name!r}. Split the file at that line, "
+                    "and name the parts with a pattern such as `prices_*.csv`."
+                )
+        return is_header.fill_null(False)
 
     def _expiries(self, chunk: pl.DataFrame, findings: Findings) -> pl.Series:
         """A row with no strike, such as the underlying's, needs no expiry."""

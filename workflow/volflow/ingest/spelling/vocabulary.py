@@ -49,9 +49,9 @@ _NAMES = {
         settlement settlementprice pxsettle last lastprice price trdprc1 dlyprc prc último
         fechamento cierre dernier clôture zuletzt schluss schlusskurs chiusura zamkniecie
         şimdi kapan\u0131ş цена закрытие 收盘 收盘价 終値 종가 terakhir kurs cours prix preis
-        precio preço 收盤價 stängningskurs sdqclose value midclose midc bidclose bidc
+        precio preço 收盤價 stängningskurs sdqclose indexlevel value midclose midc bidclose bidc
         closebid mid c universalcloseprice tradeprice pprice endprice latest nav obsvalue
-        lasttradeprice""",
+        lasttradeprice navpershare""",
     "adjusted_close": """
         adjclose adjustedclose closeadj adjusted adjcloseprice adjustmentclose
         adjustedcloseprice adjustedclosingprice closeadjusted adjprice adjustedprice

@@ -21,6 +21,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1251", "cp1250", "cp1254"),
     *("gb18030", "cp932", "cp949", "cp950", "mac_roman"),
 )
+_WRAPPED = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)";*\r?$')
 
 
 def detect_encoding(head: bytes) -> str:
@@ -58,7 +59,19 @@ def _not_in(encoding: str, member: Member) -> VolflowError:
 
 
 def blocks(member: Member, encoding: str, size: int) -> Iterator[bytes]:
-    """Yield about `size` bytes at a time, each ending in a newline unless the file does not."""
+    """Yield about `size` bytes at a time, each ending in a newline unless the file does not.
+
+    A spreadsheet that expected another separator saves each row as one quoted cell: undo that.
+    """
+    wrapped = None
+    for block in _lines(member, encoding, size):
+        if wrapped is None:
+            rows = [r for r in _WRAPPED.findall(block[:4096]) if re.search(rb'\d[,;\t][-"\d]', r)]
+            wrapped = 2 * len(rows) > block.count(b"\n", 0, 4096)
+        yield _WRAPPED.sub(lambda row: row[1].replace(b'""', b'"'), block) if wrapped else block
+
+
+def _lines(member: Member, encoding: str, size: int) -> Iterator[bytes]:
     rest = b""
     lone_returns = None
     for piece in as_utf8(member, encoding, size):
