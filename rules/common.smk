@@ -67,11 +67,11 @@ def python(wildcards, input):
 def warm_up():
     """Jobs that run here, in this Python, need not each import the libraries."""
     if workflow.local_exec and not workflow.deployment_settings.deployment_method:
-        due = sorted(
-            workflow.dag.needrun_jobs(), key=lambda job: list(workflow.rules).index(job.rule)
-        )
+        due = workflow.dag.needrun_jobs()
         samples = {(job.name, job.wildcards.get("model")): job for job in due}
-        warming.start(filter(None, (job.params.get("job") for job in samples.values())))
+        order = list(workflow.rules)
+        jobs = sorted(samples.values(), key=lambda job: order.index(job.rule))
+        warming.start(filter(None, (job.params.get("job") for job in jobs)))
 
 
 def quick_group(wildcards):

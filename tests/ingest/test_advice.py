@@ -132,3 +132,20 @@ def test_a_folder_is_a_universe_and_files_that_follow_on_are_an_asset(tmp_path):
     assert members_of(settings(report, "universes"), tmp_path / "work").data("B").rows == 4
     one = settings(describe_file(tmp_path / "prices/A"), "assets")
     assert len(Source(path=one["daily"]).files()) == 2
+
+
+@pytest.mark.parametrize(
+    ("names", "section", "fact"),
+    [
+        (("AAA", "BBB"), "universes", "Members:  3: "),
+        (("p2023", "p2024"), "assets", "Rows:     4 "),
+    ],
+)
+def test_junk_among_files_that_do_not_overlap_is_named(tmp_path, names, section, fact):
+    for name, year in zip(names, (2023, 2024), strict=True):
+        (tmp_path / f"{name}.csv").write_text(f"date,close\n{year}-02-15,1\n{year}-02-16,2\n")
+    (tmp_path / "404.csv").write_text("<html>")
+    report = describe_file(tmp_path)
+    assert fact in report
+    assert re.search("Left out: .*404", report)
+    assert settings(report, section)

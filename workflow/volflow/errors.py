@@ -16,3 +16,8 @@ def suggest(name: object, valid: Iterable[str]) -> str:
     listed = f"Valid: {', '.join(choices)}."
     nearest = get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
     return f"Did you mean '{nearest[0]}'? {listed}" if nearest else listed
+
+
+def printable(text: object) -> str:
+    """Spell out what a terminal would obey, so that users' text stays text."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))

@@ -138,9 +138,13 @@ def read_parquet(path: Path) -> pl.DataFrame:
 
 
 def write_csv(table: pl.DataFrame | Parts, path: Path) -> None:
-    """Write a table, with an apostrophe before text that a spreadsheet would run as a formula."""
     with atomic(path) as scratch, scratch.open("wb") as file:
         for batch in table.batches() if isinstance(table, Parts) else [table]:
-            safe = batch.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}"))
-            safe.columns = [re.sub(_FORMULA, r"'\1", name) for name in batch.columns]
-            file.write(safe.write_csv(include_header=not file.tell()).encode())
+            file.write(csv_text(batch, header=not file.tell()).encode())
+
+
+def csv_text(table: pl.DataFrame, *, header: bool = True) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    safe = table.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}"))
+    safe.columns = [re.sub(_FORMULA, r"'\1", name) for name in table.columns]
+    return safe.write_csv(include_header=header)

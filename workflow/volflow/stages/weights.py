@@ -1,11 +1,9 @@
 """`volflow weights`: fit `har_global`'s weights on a user's assets. It runs outside Snakemake."""
 
 import sys
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
@@ -19,13 +17,10 @@ from volflow.config.models.har import HarGlobal
 from volflow.config.problems import validated
 from volflow.config.universes import Universe
 from volflow.errors import VolflowError
-from volflow.ingest.store.members import Members, parse_files
-from volflow.ingest.store.parts import ingest
-from volflow.measures.asset_table import daily_table
+from volflow.measures.members import tables_of
 from volflow.models.har.pooled.measure import BAR_ROWS, SOURCES
 from volflow.models.har.pooled.train import FEWEST_ROWS, Rows, train
 from volflow.models.har.pooled.weights import HEADING, Weights, weights_text
-from volflow.stages.universe.build import member_table
 
 
 def make_weights(given: Sequence[str], output: Path, measure: str) -> str:
@@ -109,28 +104,10 @@ def _entries(path: Path) -> list[tuple[str, Asset]]:
 
 
 def _tables(name: str, entry: Asset) -> Iterator[pl.DataFrame]:
-    if not isinstance(entry, Universe):
-        with warnings.catch_warnings(action="ignore"):
-            table = daily_table(**entry.model_dump(by_alias=True, exclude_unset=True))
-        yield table
-        return
-    with TemporaryDirectory() as folder:
-        sources, series = {}, {}
-        for key, (kind, source) in entry.sources().items():
-            place = Path(folder, key)
-            if kind == "series":
-                series[key] = ingest(kind, source, None, place)
-            else:
-                found = parse_files(kind, source, entry.zone, source.files(), place, "")
-                sources[key] = Members(kind, source, [found])
-        names = {member for each in sources.values() for member in each.names}
-        for member in sorted(set(entry.members or names) - set(entry.exclude)):
-            own = {key: each for key, each in sources.items() if member in each.names}
-            try:
-                if not own:
-                    raise VolflowError("it is under `members`, but not in the data.")
-                yield member_table(entry, member, own, series, {})[0]["daily"]
-            except VolflowError as error:
-                if entry.on_problem == "stop":
-                    raise VolflowError(f"{name}: member {member!r}: {error}") from None
-                print(f"volflow: warning: {name}: {member!r} is left out: {error}", file=sys.stderr)
+    for member, made in tables_of(name, entry):
+        if not isinstance(made, VolflowError):
+            yield made.table
+        elif isinstance(entry, Universe) and entry.on_problem == "stop":
+            raise VolflowError(f"{name}: member {member!r}: {made}")
+        else:
+            print(f"volflow: warning: {name}: {member!r} is left out: {made}", file=sys.stderr)

@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 
 from volflow.config.sources import INTRADAY_KINDS, Kind, Source
 from volflow.errors import VolflowError
@@ -79,6 +80,9 @@ class Members:
             facts = [rows, data.rows, data.columns, data.headers, data.bar_seconds]
             facts += [findings.dropped, sorted(findings.warnings), data.source.model_dump_json()]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def paths(self, name: str) -> list[Path]:
+        return [Path(file["path"]) for file in self.files(name)]
 
     def files(self, name: str) -> list[dict[str, str]]:
         paths = {path for piece in self._pieces[name] for path in (piece.path, *piece.more)}

@@ -1,5 +1,6 @@
 """One instrument's source as tidy parts, cached so that each file is parsed once."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from volflow.config.sources import Kind, Source
@@ -11,15 +12,23 @@ from volflow.ingest.store.packs import Cache
 from volflow.ingest.store.parser import Parser
 
 
-def ingest(kind: Kind, source: Source, zone: str | None, folder: Path, code: str = "") -> Ingested:
+def ingest(
+    kind: Kind,
+    source: Source,
+    zone: str | None,
+    folder: Path,
+    code: str = "",
+    files: Sequence[Path] = (),
+) -> Ingested:
     """Parse the files that `folder` does not hold yet, and clear it of those no longer wanted.
 
-    `zone` is the asset's, and `code` identifies the version of the reader.
+    `zone` is the asset's, and `code` identifies the version of the reader. `files` are read in
+    place of those that the source names.
     """
     parser = Parser(kind, source, zone, Cache(folder), code)
     pieces: list[Piece] = []
     undecided: dict[Path, AmbiguousDates] = {}
-    for path in source.files():
+    for path in files or source.files():
         try:
             pieces += parser.pieces(path, None)
         except AmbiguousDates as error:
