@@ -16,7 +16,7 @@ setup: .venv/installed
 	touch $@
 
 run: setup
-	$(BIN)/snakemake --cores $(CORES) --quiet rules
+	$(BIN)/volflow run --cores $(CORES)
 
 lint: setup
 	$(BIN)/ruff check .
@@ -44,3 +44,4 @@ slurm-test: setup
 
 reference: setup
 	$(BIN)/python -m volflow.config.reference config/README.md
+	$(BIN)/python -m volflow.config.schema config

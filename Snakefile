@@ -24,8 +24,10 @@ rule all:
 
 
 onstart:
-    warm_up()
     outdated.mark_due(results, (f for job in workflow.dag.needrun_jobs() for f in job.output))
+    if not workflow.execution_settings.keep_going:
+        check_windows(settings, (job.wildcards_dict for job in workflow.dag.needrun_jobs()))
+    warm_up()
 
 
 onsuccess:

@@ -26,6 +26,7 @@ dependencies:
       - pyreadstat==1.3.8
       - pyyaml==6.0.5
       - rdata==1.1.0
+      - rich==15.0.0
       - scipy==1.18.1; python_version >= "3.15"
       - scipy==1.17.1; python_version < "3.15"
       - snakemake==9.27.1

@@ -8,7 +8,7 @@ from pathlib import Path
 import volflow
 from volflow.pipeline import asset_jobs, ending, outdated, sources, study_jobs, universe_jobs
 from volflow.pipeline import warming
-from volflow.pipeline.checks import checked_config
+from volflow.pipeline.checks import check_windows, checked_config
 from volflow.pipeline.job import COMMAND, RESULTS as results
 from volflow.pipeline.resources import by_size, by_source
 from volflow.pipeline.resources import forecast_memory, forecast_minutes, forecast_threads

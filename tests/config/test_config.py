@@ -7,7 +7,7 @@ from volflow import VolflowError
 from volflow.config.features import parse
 from volflow.config.load import load_config, read_yaml
 from volflow.config.reference import updated
-from volflow.pipeline.checks import check_data
+from volflow.pipeline.checks import data_faults
 
 ROOT = Path(__file__).parents[2]
 BASE = {
@@ -16,11 +16,13 @@ BASE = {
     "windows": {"roll": {"kind": "rolling", "length": 500}},
     "studies": {"main": {}},
 }
+BARS = "assets: {a: {daily: resources/demo/sp500.csv}}"
 
 
 def check(text):
     config = load_config(BASE | yaml.safe_load(text))
-    check_data(config)
+    if faults := data_faults(config):
+        raise VolflowError(": ".join(faults[0]))
     return config
 
 
@@ -36,7 +38,12 @@ def check(text):
         ("models: {m: {kind: garch, squeeze: true}}", "models.m.squeeze: must be a valid number"),
         ("models: {m: {kind: garch, squeeze: 0}}", "models.m.squeeze: must be greater than 0"),
         ("models: {m: {kind: heavy, target: rk}}", "models.m.target: .*`measure: rk`"),
-        ("models: {m: {kind: naive}}", "models.m needs the daily column 'rv', which asset 'wti'"),
+        ("models: {m: {kind: naive}}", "models.m: needs the daily column 'rv', which asset 'wti'"),
+        ("models: {m: {kind: har}}", "use `{kind: har_global}`, or .* `target: variance`"),
+        (f"{{{BARS}, models: {{m: {{kind: har}}}}}}", "har_global.* `target: parkinson`"),
+        (f"{{{BARS}, models: {{m: {{kind: heavy}}}}}}", "har_global.* `measure: parkinson`"),
+        ("models: {m: {kind: har_global, target: rv}}", "remove the model's `target`"),
+        ("studies: {s: {proxy: rv}}", "studies.s.proxy: .*`proxy: squared_return`"),
         ("models: {a: {kind: garch}, A: {kind: garch}}", "models.A: differs from 'a' only in case"),
         ("models: {a: {kind: garch}, b: {kind: zero}}", "studies.main.proxy: model 'b'"),
         ("windows: {}", "windows: models need a window"),
@@ -50,7 +57,10 @@ def check(text):
         ("studies: {s: {models: [garhc]}}", "studies.s.models: .*Did you mean 'garch'"),
         ("studies: {s: {assets: []}}", "studies.s.assets: must not be empty"),
         ("studies: {s: {benchmark: har}}", "studies.s.benchmark: 'har' is not under"),
-        ("studies: {s: {proxy: sqared_return}}", "studies.s.proxy .*Did you mean 'squared_return'"),
+        (
+            "studies: {s: {proxy: sqared_return}}",
+            "studies.s.proxy: .*Did you mean 'squared_return'",
+        ),
         ("studies: {s: {proxy: rolling_variance, demean: true}}", "studies.s.demean"),
         ("assets: {a: {daily: nowhere.csv}}", "assets.a.daily: .*nowhere.csv"),
         ("assets: {on: {daily: resources/demo/wti.csv}}", "Put the name in quotes"),
@@ -120,7 +130,7 @@ def test_command_line_values_change_the_default_file(monkeypatch):
 )
 def test_shipped_configs_are_valid(path):
     config = load_config(read_yaml(path), [path])
-    check_data(config)
+    assert not data_faults(config)
     assert config.studies
 
 

@@ -2,11 +2,10 @@ import pytest
 
 from volflow.config.assets import Asset
 from volflow.config.load import load_config
-from volflow.errors import VolflowError
 from volflow.layout import Layout
 from volflow.measures.asset_table import daily_table
 from volflow.pipeline import asset_jobs, sources
-from volflow.pipeline.checks import check_data
+from volflow.pipeline.checks import data_faults
 from volflow.pipeline.columns import available_columns
 from volflow.stages import export_demo, ingest
 
@@ -25,8 +24,9 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 )
 def test_a_missing_file_is_refused_by_its_key(path, message):
     asset = Asset(daily="resources/demo/wti.csv", series={"x": path})
-    with pytest.raises(VolflowError, match=rf"assets\.oil\.series\.x: .*{message}"):
-        sources.check_sources("assets.oil", asset)
+    ((key, text),) = sources.missing_sources("assets.oil", asset)
+    assert key == "assets.oil.series.x"
+    assert message in text
 
 
 def test_brackets_may_be_a_name_or_a_pattern(tmp_path):
@@ -84,8 +84,10 @@ def test_a_model_of_returns_is_refused_on_a_file_without_them(tmp_path):
     (tmp_path / "prices.csv").write_text("date,close\n2024-01-15,1\n")
     (tmp_path / "rv.csv").write_text("date,rv\n2024-01-15,0.0001\n")
     ingest.run(Layout(), "a", "daily", "daily", garch_on("prices.csv").assets["a"].daily, None, "")
-    with pytest.raises(VolflowError, match=r"models\.g needs the daily column 'return'"):
-        check_data(garch_on("rv.csv"))
+    ((key, text),) = data_faults(garch_on("rv.csv"))
+    assert key == "models.g"
+    assert "needs the daily column 'return'" in text
+    assert "{kind: har_global, target: rv}" in text
 
 
 def test_a_file_that_was_parsed_before_is_not_opened_for_its_columns(tmp_path):

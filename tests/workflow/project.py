@@ -10,6 +10,8 @@ import polars as pl
 import yaml
 
 ROOT = Path(__file__).parents[2]
+SNAKEMAKE = "-m", "snakemake"
+VOLFLOW_RUN = "-m", "volflow", "run"
 
 
 def example(page, language):
@@ -21,13 +23,12 @@ class Project:
         self.folder, self.config, self.root = folder, config, root
         self.results = folder / "results"
 
-    def start(self, *arguments, prefix=(), **options):
+    def start(self, *arguments, prefix=(), program=SNAKEMAKE, **options):
         (self.folder / "study.yaml").write_text(yaml.safe_dump(self.config, sort_keys=False))
         command = [
             sys.executable,
             "-P",
-            "-m",
-            "snakemake",
+            *program,
             *arguments,
             "--cores",
             "2",

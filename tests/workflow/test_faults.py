@@ -12,7 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from tests.simulated import market
-from tests.workflow.project import ROOT, Project
+from tests.workflow.project import ROOT, VOLFLOW_RUN, Project
 from volflow import daily_table, run_backtest
 
 
@@ -44,10 +44,18 @@ def test_a_bad_config_stops_before_any_job(project):
 
 
 def test_a_failed_job_says_why_in_the_terminal(project):
+    project.config["windows"]["w"]["start"] = "2100-01-01"
+    reason, log = project.run(succeeds=False, program=VOLFLOW_RUN).splitlines()[-2:]
+    assert reason.startswith("volflow: error: assets.a, models.ewma, windows.w: no day between")
+    assert log == "(from results/logs/forecast_asset/a/ewma/w.log)"
+
+
+def test_a_window_that_is_too_long_stops_before_any_job(project):
     project.config["windows"]["w"]["length"] = 5000
-    output = project.run(succeeds=False)
-    assert "assets.a, models.ewma, windows.w: the window does not fit" in output[-1000:]
-    assert "Traceback" not in output
+    heading, reason = project.run(succeeds=False, program=VOLFLOW_RUN).splitlines()
+    assert heading.endswith("study.yaml is not valid:")
+    assert re.match(r"  line \d+: windows.w.length: the window does not fit", reason)
+    assert not project.results.exists()
 
 
 def test_a_write_that_cannot_finish_leaves_nothing_that_counts_as_done(project):
@@ -81,7 +89,16 @@ def test_killing_runs_at_random_moments_loses_nothing(project):
         for path in project.results.rglob("*.parquet"):
             assert ".parts" in str(path) or len(pl.read_parquet(path))  # whole, if there at all
         shutil.rmtree(project.folder / ".snakemake/locks", ignore_errors=True)  # as --unlock does
-    project.run("--rerun-incomplete")
+    with project.start("--forceall", program=VOLFLOW_RUN, start_new_session=True) as process:
+        while process.poll() is None and not any(project.folder.glob(".snakemake/locks/*")):
+            time.sleep(0.05)
+        time.sleep(0.5)
+        os.killpg(process.pid, signal.SIGINT)  # Ctrl-C
+        assert process.communicate()[0].split()[0] == "Interrupted."
+        assert process.returncode == 130
+    lines = project.run(program=VOLFLOW_RUN).splitlines()
+    assert len(lines) < 12
+    assert lines[-1] == f"Open {project.results / 'index.html'}"
     check_uninterrupted_result(project)
 
 
@@ -90,7 +107,7 @@ def test_a_second_run_in_the_same_folder_is_turned_away(project):
         wait_for(first, "rule ingest_source:")
         os.killpg(first.pid, signal.SIGSTOP)
         try:
-            assert "cannot be locked" in project.run(succeeds=False)
+            assert "`volflow run --unlock`" in project.run(succeeds=False, program=VOLFLOW_RUN)
         finally:
             os.killpg(first.pid, signal.SIGCONT)
         first.communicate()

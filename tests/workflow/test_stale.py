@@ -178,13 +178,13 @@ def forecast(project, model="ewma"):
 def test_a_failed_job_stays_due_and_the_old_answers_are_marked(lone):
     lone.run()
     before = forecast(lone)
-    lone.config["windows"]["w"]["length"] = 5000
+    lone.config["windows"]["w"]["start"] = "2100-01-01"
     for _ in range(2):
         lone.run(succeeds=False)
     assert not (lone.results / "latest.csv").exists()
     assert len(pl.read_csv(lone.results / "latest.outdated.csv")) == 2
     assert "Out of date" in (lone.results / "index.html").read_text()
-    lone.config["windows"]["w"]["length"] = 50
+    del lone.config["windows"]["w"]["start"]
     lone.config["models"]["ewma"]["decay"] = 0.8
     lone.run()
     assert forecast(lone) != before

@@ -224,6 +224,6 @@ def test_when_the_run_must_fail(small, change, length, message):
     (small.folder / "p/bad.csv").write_text("nothing here")
     small.config["universes"]["u"] |= change
     small.config["windows"]["w"]["length"] = length
-    output = small.run(succeeds=False)
+    output = small.run("--keep-going", succeeds=False)  # which leaves a long window to the jobs
     assert message in output[-1500:]
     assert "Traceback" not in output

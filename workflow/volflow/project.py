@@ -3,9 +3,9 @@
 import shlex
 from pathlib import Path
 
-from volflow.errors import VolflowError
+from volflow.errors import VolflowError, printable
 
-_SNAKEFILE = """# A volflow project. Edit config/config.yaml, then run `snakemake --cores N`.
+_SNAKEFILE = """# A volflow project. Edit config/config.yaml, then enter `volflow run`.
 
 import volflow
 
@@ -30,13 +30,19 @@ def snakefile() -> str:
     return str(_workflow_root() / "Snakefile")
 
 
-def init_project(directory: Path) -> str:
-    """Write a project that runs the demo, and return what to do next. Nothing is overwritten."""
+def init_project(directory: Path, config: str | None = None) -> str:
+    """Write a project with a config or else the demo, and say what is next. Overwrite nothing."""
+    from volflow.config.schema import SCHEMA_NAME, schema_text
+
     root = _workflow_root()
     files = {
         directory / path.relative_to(root): path.read_bytes()
         for path in sorted((root / "config").rglob("*.yaml"))
+        if config is None or "profiles" in path.relative_to(root).parts
     }
+    if config is not None:
+        files[directory / "config/config.yaml"] = config.encode()
+    files[directory / "config" / SCHEMA_NAME] = schema_text().encode()
     files[directory / "Snakefile"] = _SNAKEFILE.encode()
     if directory.is_file():
         raise VolflowError(f"{directory} is a file. Name a folder, which need not exist yet.")
@@ -48,7 +54,7 @@ def init_project(directory: Path) -> str:
     for path, content in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
-    return (
-        f"Wrote a project in {directory}. Its settings are in config/config.yaml. To run it:\n\n"
-        f"  cd {shlex.quote(str(directory))}\n  snakemake --cores 2"
-    )
+    lines = [f"Wrote a project in {directory}. Its settings are in config/config.yaml."]
+    lines += ["", *(f"  {line}" for line in config.splitlines()[1:])] if config else []
+    lines += ["", "To run it:", "", f"  cd {shlex.quote(str(directory))}", "  volflow run"]
+    return "\n".join(map(printable, lines))

@@ -5,7 +5,8 @@ import polars as pl
 
 from volflow.arrays import Floats
 from volflow.config.models.base import ModelSettings
-from volflow.errors import VolflowError, suggest
+from volflow.config.remedies import way_out
+from volflow.errors import VolflowError
 
 Rows = dict[str, Floats]
 """A model's columns, and `date` in days since 1970."""
@@ -22,7 +23,8 @@ def model_rows(daily: pl.DataFrame, settings: ModelSettings) -> Rows:
     present = daily.columns
     for name in ("date", *settings.inputs):
         if name not in present:
-            raise VolflowError(f"there is no daily column '{name}'. {suggest(name, present)}")
+            remedy = way_out(name, present, settings)
+            raise VolflowError(f"there is no daily column '{name}'. {remedy}")
     rows = {name: _numbers(daily[name]) for name in settings.inputs}
     whole = np.ones(len(daily), bool)
     for name, values in rows.items():

@@ -58,7 +58,7 @@ def _text(path: Path) -> str:
     except FileNotFoundError:
         raise VolflowError(
             f"there is no {path}. Name a config with --configfile, or start a project with "
-            "`volflow init DIR`."
+            "`volflow init DIR FILE`."
         ) from None
     except OSError as error:
         raise VolflowError(f"{path} cannot be read: {error.strerror}.") from None

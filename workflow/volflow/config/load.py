@@ -5,8 +5,9 @@ into 432, and every number inside a `--config` value into text. So they are read
 what was typed takes the place of each value that came from it.
 """
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from volflow.errors import VolflowError
 DEFAULT_CONFIG = Path("config/config.yaml")
 _DATA_KEYS = {"assets", "universes"}
 _COMMAND_LINE = "--config"
+_DATE = re.compile(r"\d{4}-\d\d?-\d")
 
 
 def load_config(
@@ -50,10 +52,13 @@ def load_config(
 
 
 def refusal(
-    faults: Iterable[tuple[str, str]], given: Mapping[str, Any], files: Sequence[Path | str]
+    faults: Iterable[tuple[str, str]],
+    given: Mapping[str, Any],
+    files: Sequence[Path | str],
+    arguments: Iterable[str] | None = None,
 ) -> VolflowError:
     """One error, with lines, for the key paths and sentences of faults that are found later."""
-    documents = _documents(given, files, None)
+    documents = _documents(given, files, arguments)
     return _refusal(_placed(faults, documents), documents)
 
 
@@ -65,13 +70,25 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 def check_for_snakemake(path: Path) -> None:
     """Refuse a `--configfile` on which Snakemake's own reader would crash or hang."""
-    document = read_document(path)
-    try:
-        path.read_bytes().decode()
-    except UnicodeDecodeError:
+    document, content = read_document(path), path.read_bytes()
+    if odd := re.search("[\0\udc80-\udcff]", text := content.decode(errors="surrogateescape")):
+        line, wide = text.count("\n", 0, odd.start()) + 1, "\0" in text
         raise VolflowError(
-            f"{document.name} is not in UTF-8, which --configfile needs. Save it as UTF-8."
-        ) from None
+            f"{document.name}, line {line}: this is {'UTF-16, ' * wide}not UTF-8, which "
+            "--configfile needs. Save it as UTF-8."
+        )
+    if faults := list(_impossible(document.content, "")):
+        raise _refusal(_placed(faults, [document]), [document])
+
+
+def _impossible(typed: Any, key: str) -> Iterator[tuple[str, str]]:
+    """The keys and values that look like dates and are none, such as 2020-02-30."""
+    if isinstance(typed, Unquoted) and isinstance(typed.usual, str) and _DATE.match(typed):
+        yield key, f"'{typed}' is not a date. Correct it, or put it in quotes if it is a name."
+    if isinstance(typed, dict | list):
+        for name, value in typed.items() if isinstance(typed, dict) else enumerate(typed):
+            for part in (name, value):
+                yield from _impossible(part, f"{key}.{name}".removeprefix("."))
 
 
 def _documents(

@@ -1,12 +1,8 @@
 """Generate the config reference from the types: `python -m volflow.config.reference FILE`."""
 
-import ast
-import inspect
 import json
 import sys
 from collections.abc import Iterator
-from functools import cache
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -14,6 +10,7 @@ from pydantic_core import to_jsonable_python
 
 from volflow.config.assets import Asset
 from volflow.config.base import Section
+from volflow.config.descriptions import docstrings, summary
 from volflow.config.kinds import KINDS
 from volflow.config.models.base import ModelSettings
 from volflow.config.root import Config
@@ -33,7 +30,7 @@ def reference() -> str:
         for name, kind in kinds.items():
             alike.setdefault(_rows(kind), []).append(name)
         for rows, names in alike.items():
-            summaries = (f"- `{name}`: {_summary(kinds[name])}" for name in names)
+            summaries = (f"- `{name}`: {summary(kinds[name])}" for name in names)
             parts += [f"### {', '.join(names)}", "\n".join(summaries), rows]
         for section in dict.fromkeys(each for kind in kinds.values() for each in _nested(kind)):
             parts.append(_table(f"### {section.__name__}", section))
@@ -58,26 +55,8 @@ def _nested(section: type[Section]) -> Iterator[type[Section]]:
                 yield from _nested(leaf)
 
 
-def _summary(section: type[Section]) -> str:
-    return " ".join((section.__doc__ or "").split())
-
-
 def _table(heading: str, section: type[Section]) -> str:
-    return "\n\n".join(filter(None, [heading, _summary(section), _rows(section)]))
-
-
-@cache
-def _docstrings(section: type) -> dict[str, str]:
-    """The text under each field. Pydantic can gather it too, but then at every import."""
-    found: dict[str, str] = {}
-    for base in reversed(section.__bases__):
-        found |= _docstrings(base) if issubclass(base, Section) else {}
-    body = ast.parse(inspect.getsource(section)).body[0]
-    for field, below in pairwise(ast.iter_child_nodes(body)):
-        match field, below:
-            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
-                found[name] = text
-    return found
+    return "\n\n".join(filter(None, [heading, summary(section), _rows(section)]))
 
 
 def _rows(section: type[Section]) -> str:
@@ -95,7 +74,7 @@ def _rows(section: type[Section]) -> str:
             if get_origin(leaf) is Literal
             for each in get_args(leaf)
         ]
-        meaning = " ".join(_docstrings(section).get(name, "").split()).replace("|", r"\|")
+        meaning = " ".join(docstrings(section).get(name, "").split()).replace("|", r"\|")
         if len(choices) > 1:
             meaning += f" Choices: {', '.join(choices)}."
         shown = "required" if field.is_required() else shown

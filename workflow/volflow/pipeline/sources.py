@@ -1,6 +1,7 @@
 """The user's files as planning sees them: which there are, and which a rule writes."""
 
 import re
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -24,14 +25,14 @@ def is_generated(source: Source) -> bool:
     return is_demo(source) or (simulated and "*" not in source.path)
 
 
-def check_sources(at: str, asset: Asset) -> None:
-    """Refuse a missing file or an empty glob."""
+def missing_sources(at: str, asset: Asset) -> Iterator[tuple[str, str]]:
+    """The key of each missing file or empty glob, and what to say of it."""
     named = {key: source for key, (_, source) in asset.sources().items()}
     for key, source in (named | {f"events.{n}": each for n, each in asset.events.items()}).items():
         try:
             files(source)
         except VolflowError as error:
-            raise VolflowError(f"{at}.{key}: {error}") from None
+            yield f"{at}.{key}", str(error)
 
 
 def files(source: Source) -> list[Path]:
