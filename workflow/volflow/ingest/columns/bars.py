@@ -18,17 +18,15 @@ def find_bars(table: Table, date: int | None) -> dict[str, int]:
     shape = table.structure.shape
     date = max(shape.find("D"), 0) if date is None else date
     columns = [at for at, letter in enumerate(shape) if letter == "N" and at != date]
-    if len(columns) > _WIDEST:
+    if not 4 <= len(columns) <= _WIDEST:
         return {}
     found = _bars(table, columns, date)
     others = [at for at in columns if at not in found.values()]
-    return found if found and not _bars(table, others, date) else {}
+    return {} if found and others and _bars(table, others, date) else found
 
 
 def _bars(table: Table, columns: list[int], date: int) -> dict[str, int]:
     """A high and a low hug two prices, of which one starts where the other ended the bar before."""
-    if len(columns) < 4:
-        return {}
     values = numbers(table, columns, gaps=True)
     values = values[:, np.isfinite(values).sum(axis=0) >= 4]
     if values.shape[1] < 5 or not (direction := _direction(table, date)):
@@ -40,8 +38,8 @@ def _bars(table: Table, columns: list[int], date: int) -> dict[str, int]:
     for high, low in np.argwhere(above):
         inside = {*np.flatnonzero(above[high] & above[:, low])} - {high, low}
         width = np.nansum(values[high] - values[low])
-        close_by = [at for at in inside if width < 4 * moves[at]]
-        for first, last in permutations(close_by if len(inside) <= _MOST_INSIDE else [], 2):
+        close_by = [at for at in inside if width < 4 * moves[at] and len(inside) <= _MOST_INSIDE]
+        for first, last in permutations(close_by, 2):
             opens, closes = values[first], values[last]
             nearer = np.abs(closes[1:] - opens[:-1]) - np.abs(opens[1:] - closes[:-1])
             wins, losses = (nearer > 0).sum(), (nearer < 0).sum()
@@ -66,8 +64,7 @@ def bar_order(table: Table, roles: dict[str, int]) -> dict[str, int]:
     """With no header, open, high, low, close is only a custom. Go by the numbers."""
     columns = [roles[role] for role in PRICES]
     prices = numbers(table, columns)
-    highs, lows = prices == prices.max(axis=0), prices == prices.min(axis=0)
-    if not prices.size or mostly(highs[1] & lows[2], 0.8):
+    if not prices.size or mostly(((prices[1] >= prices) & (prices >= prices[2])).all(axis=0), 0.8):
         return _bars(table, columns, roles["date"])  # the close may still come first
     if found := find_bars(table, roles["date"]):
         displaced = [at for at in columns if at not in found.values()]

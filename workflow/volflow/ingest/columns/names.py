@@ -26,9 +26,8 @@ def by_name(table: Table, kind: Kind) -> dict[str, int]:
     roles = match_names(names, table.structure.shape, kind)
     if roles.keys() & REALISED:
         return dict(roles)
-    at = roles.get("volume")  # alone, and moving as a price does, `v` is a value
-    if at and table.structure.shape.count("N") == 1 and drifts(table, at):
-        roles = {role: at for role, at in roles.items() if role != "volume"}
+    if table.structure.shape.count("N") == 1:  # alone, and moving as a price does, `v` is a value
+        roles = {r: at for r, at in roles.items() if r != "volume" or not drifts(table, at)}
     return {
         role: at
         for role, at in roles.items()

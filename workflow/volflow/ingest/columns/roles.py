@@ -198,11 +198,7 @@ def _settle_values(
         roles.update(zip(_UNNAMED[kind], pair_order(table, kind, free), strict=True))
     elif kind in _UNNAMED and {*_UNNAMED[kind]} <= (ticks := tick_order(table, free)).keys():
         roles |= {role: ticks[role] for role in _UNNAMED[kind] if role not in hinted}
-    elif (
-        "close" in missing
-        and "close" not in hinted
-        and (bars := find_bars(table, roles.get("date")))
-    ):
+    elif "close" in missing - hinted.keys() and (bars := find_bars(table, roles.get("date"))):
         roles |= {role: at for role, at in bars.items() if role not in hinted}
     elif len(free) == len(missing) == 1 and _can_be_main(table.name(free[0]), kind, hinted):
         signed = kind == "daily" and (vendor.percent or are_returns(table, free))

@@ -15,8 +15,7 @@ from volflow.ingest.table.structure import Table
 def numbers(table: Table, columns: Sequence[int], *, gaps: bool = False) -> Floats:
     """The first rows, a column to a row. Without `gaps`, those that have a number in each."""
     cells = (table.sample[str(at)].head(500).cast(pl.String) for at in columns)
-    ungrouped = (each.str.replace_all(r"\s|[,.](\d{3}[,.])", "${1}") for each in cells)
-    texts = (each.str.replace(",", ".") for each in ungrouped)
+    texts = (c.str.replace_all(r"\s|[,.](\d{3}[,.])", "${1}").str.replace(",", ".") for c in cells)
     values = np.array([each.cast(pl.Float64, strict=False).to_numpy() for each in texts])
     return values if gaps else values[:, np.isfinite(values).all(axis=0)]
 
@@ -39,8 +38,7 @@ def tick_order(table: Table, columns: Sequence[int]) -> dict[str, int]:
     if quoted and within and not _are_near(values, 0.5):
         return dict(zip(("price", "bid", "ask", "size"), columns, strict=True))
     for pair in ([0, 1], [0, 2]):
-        first, second = values[pair]
-        apart = mostly(first < second, 0.9) or mostly(first > second, 0.9)
+        apart = mostly(values[0] < values[pair[1]], 0.9) or mostly(values[0] > values[pair[1]], 0.9)
         sizes = not any(_are_near(values[[0, at]], 0.5) for at in {1, 2, 3} - {*pair})
         if apart and sizes and _are_near(values[pair], 0.02):
             bid_at, ask_at = pair_order(table, "quotes", [columns[at] for at in pair])

@@ -138,10 +138,10 @@ def _assumed(reading: Reading) -> Iterator[str]:
     if vendor.note and not (source.format or source.timezone or source.price_scale):
         yield f"{source.path} is read in the layout `{reading.vendor_name}`: {vendor.note}."
     if table.structure.names and {*PRICES} <= reading.roles.keys() and not source.columns:
-        names = [table.name(reading.roles[role]) for role in PRICES]
-        named = by_name(table, "bars").get("close") == reading.roles["close"]
-        if not (named or reading.wide or vendor.names or vendor.columns):
-            yield f"{source.path}: by their numbers, {listed(names)} are open, high, low and close."
+        known = reading.wide or vendor.names or vendor.columns
+        if not known and by_name(table, "bars").get("close") != reading.roles["close"]:
+            names = listed(table.name(reading.roles[role]) for role in PRICES)
+            yield f"{source.path}: by their numbers, {names} are open, high, low and close."
     if "return" not in reading.roles or "return" in source.columns:
         return
     name = table.name(reading.roles["return"])

@@ -175,8 +175,7 @@ class Reading:
         if not chunk["local"].has_nulls():
             return chunk
         undated = chunk.with_columns(cell=cells.cast(pl.String)).filter(pl.col("local").is_null())
-        headers = self._headers(undated, findings)
-        valued = ~headers & pl.any_horizontal(
+        valued = ~self._headers(undated, findings) & pl.any_horizontal(
             pl.lit(parse_numbers(undated[str(at)], self.decimal)[0].is_not_null())
             for at in self.numeric.values()
         )
@@ -204,14 +203,11 @@ class Reading:
         """Which rows repeat the header. Refuse one that has moved a column that is read."""
         is_header = pl.col("cell").str.strip_chars() == self.table.name(self.roles.get("date", 0))
         for at in self.numeric.values():
-            name = self.table.name(at)
-            heads = undated.filter(is_header).drop_nulls(str(at))
-            moved = [plain(str(cell)) != plain(name) for cell in heads[str(at)]]
-            if any(moved):
+            name, heads = self.table.name(at), undated.filter(is_header)["line", str(at)].rows()
+            if moved := [line for line, cell in heads if cell and plain(str(cell)) != plain(name)]:
                 findings.refuse(
-                    f"{self.table.label}, line {heads['line'][moved.index(True)]}: a new header "
-                    f"has another column in the place of {name!r}. Split the file at that line, "
-                    "and name the parts with a pattern such as `prices_*.csv`."
+                    f"{self.table.label}, line {moved[0]}: a new header has another column in "
+                    f"the place of {name!r}. Split the file there, and give the parts as a glob."
                 )
         return is_header.fill_null(False)
 

@@ -21,6 +21,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1251", "cp1250", "cp1254"),
     *("gb18030", "cp932", "cp949", "cp950", "mac_roman"),
 )
+# A spreadsheet that expected another separator saves each row as one quoted cell.
 _WRAPPED = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)";*\r?$')
 
 
@@ -59,10 +60,7 @@ def _not_in(encoding: str, member: Member) -> VolflowError:
 
 
 def blocks(member: Member, encoding: str, size: int) -> Iterator[bytes]:
-    """Yield about `size` bytes at a time, each ending in a newline unless the file does not.
-
-    A spreadsheet that expected another separator saves each row as one quoted cell: undo that.
-    """
+    """Yield about `size` bytes at a time, each ending in a newline unless the file does not."""
     wrapped = None
     for block in _lines(member, encoding, size):
         if wrapped is None:
