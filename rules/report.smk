@@ -32,6 +32,7 @@ rule write_index:
         files=needed_by(study_jobs.index),
     output:
         page=results.index,
+        answers=results.answers,
     log:
         results.log("write_index"),
     conda:

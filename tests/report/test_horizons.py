@@ -1,6 +1,9 @@
 """One answer, one table and one chart for several horizons."""
 
 import html
+import json
+import re
+from itertools import product
 
 import polars as pl
 import pytest
@@ -29,7 +32,7 @@ def results(tmp_path_factory):
     scoring = Scoring(proxy="rv", benchmark="mean", span="period", periods=PERIODS)
     compare.run(results, "s", ["a"], list(MODELS), ["w"], scoring, 0)
     latest.run(results, ["a"], [(["a"], list(MODELS), ["w"])], {})
-    report.run(results, "s", "Title")
+    report.run(results, "s", "Title", asked=["mae"])
     index.run(results, {"s": "Title"})
     return results
 
@@ -59,6 +62,40 @@ def test_its_tables_agree_with_the_results(results):
     assert last["volatility_upper"][0] ** 2 == pytest.approx(252 / 5 * last["cumulative_upper"][0])
     assert last["interval"][0] == 0.9
     assert read("tables/league+a+w+h5").filter(model="ewma")[0, -1] == pytest.approx(shown[0, 0])
+
+
+def test_the_table_for_a_paper_has_the_ratios_and_stars_of_the_tests(results):
+    losses, tests = (pl.read_csv(results.study("s", f"{n}.csv")) for n in ("losses", "tests"))
+    text = results.study("s", "tables/horizons+a+w.tex").read_text()
+    assert r"\label{tab:s:horizons+a+w}" in text
+    row = next(line for line in text.splitlines() if line.startswith("ewma &")).split(" & ")[1:]
+    for cell, (loss, horizon) in zip(row, product(("qlike", "mse"), (1, 5, 66)), strict=True):
+        own = {"model": "ewma", "loss": loss, "horizon": horizon}
+        ratio, p_value = 1 + losses.filter(**own)["change"], tests.filter(test="dm_hac", **own)
+        assert float(re.search(r"\d\.\d+", cell)[0]) == pytest.approx(ratio.item(), abs=5e-4)
+        assert (
+            cell.count("*")
+            == ((p_value["p_value"].item() or 1) < pl.Series([0.1, 0.05, 0.01])).sum()
+        )
+
+
+def test_the_answer_leads_the_page_and_is_stored_for_the_terminal(results):
+    (stored,) = json.loads(results.answers.read_text())["studies"]
+    page = (results.root / stored["page"]).read_text()
+    lead = re.search(r'<p class="answer">(.*?)</p>', page)
+    assert html.unescape(re.sub("</?code>", "", lead[1])) == stored["answer"]
+    assert lead.start() < page.index("<figure") < page.index("<table")
+    assert stored["last_day"] == str(market(500)["date"][-1])
+    assert f"Data to {stored['last_day']}" in page
+
+
+def test_only_the_criteria_that_were_asked_for_are_in_the_open(results):
+    chosen = pl.read_csv(results.study("s", "tables/chosen_criteria+a+w+h5.csv"))
+    assert chosen.columns == ["model", "QLIKE", "MSE", "MAE"]
+    assert chosen["QLIKE"].is_sorted()
+    page = results.study("s", "report.html").read_text()
+    titles = re.findall(r'<details class="table" open>\n<summary.*?>(.*criteria.*)<', page)
+    assert titles == ["5-day periods: the study&#39;s criteria, best model first"]
 
 
 def test_named_periods_stay_text_and_an_empty_one_is_named(results):

@@ -1,7 +1,7 @@
 import pytest
 
 from volflow.config.kinds import KINDS
-from volflow.report.inputs import different_inputs
+from volflow.report.inputs import advantage, different_inputs
 
 COLUMNS = ["return", "squared_return", "rv", "iv"]
 MODELS = {
@@ -36,6 +36,20 @@ STORED = {
 )
 def test_who_sees_what(models, expected):
     assert different_inputs(STORED, COLUMNS, models.split()).partition(": ")[2] == expected
+
+
+def test_many_models_give_a_short_sentence():
+    columns = [f"column_{at}" for at in range(15)]
+    stored = {
+        f"model_{at}": KINDS["stepwise"](features=columns[at:]).model_dump(mode="json")
+        for at in range(15)
+    }
+    assert different_inputs(stored, columns).endswith(": for one, only model_0 sees column_0.")
+
+
+def test_only_the_winners_advantage_is_a_warning():
+    assert advantage(STORED, COLUMNS, "gp", "har").endswith("`gp` sees `iv`, and `har` does not.")
+    assert not advantage(STORED, COLUMNS, "har", "gp")
 
 
 def test_an_optional_input_counts_only_if_the_asset_has_it():

@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 from PIL import Image
 
-from volflow.report.blocks import Caution, Plot, Section, Table, Text
+from volflow.report.blocks import Caution, Fold, Plot, Section, Table, Text
 from volflow.report.figures import drawn
 from volflow.report.latex import latex
 from volflow.report.page import write_page
-from volflow.report.tables import number
+from volflow.report.tables import columns, number
 
 NASTY = r"<script>alert(1)</script> $\frac{ 50% & {{7*7}} a_b ~^ \input{x} [é] 日"
 
@@ -102,3 +102,37 @@ def test_a_large_table_is_cut_into_labelled_parts_that_hold_every_cell():
 def test_numbers_keep_four_digits():
     shown = [number(x) for x in (0, 0.000123456, 1.5, 12345.6, -3e-7, float("inf"))]
     assert shown == ["0", "0.0001235", "1.500", "12,346", "-3.000e-07", "inf"]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "power", "shown"),
+    [
+        ("MSE", [1.25e-7, 9.8e-8, 1.234e-6], -9, ["125.0", "98.0", "1,234.0"]),
+        ("ratio", [0.97, 1.0, 12.5, None], 0, ["0.970", "1.000", "12.500", "\N{EN DASH}"]),
+        ("gain, %", [-0.0001, 12.345, 15.0], 0, ["0.0", "12.3", "15.0"]),
+        (
+            "estimate",
+            [2e-6, 0.1, 0.85, 3e9, 0.2],
+            0,
+            ["2.0e-06", "0.1000", "0.8500", "3.0e+09", "0.2000"],
+        ),
+    ],
+)
+def test_a_column_shares_its_unit(name, values, power, shown):
+    (column,) = columns(Table("t", "", pl.DataFrame({name: values})))
+    assert (column.power, [cell.text for cell in column.cells]) == (power, shown)
+
+
+def test_notes_and_terms_are_said_once_and_names_are_marked(tmp_path):
+    def table(name):
+        return Table(name, f"x, w: losses of {name}. A note.", pl.DataFrame({"QLIKE": [1.0]}))
+
+    blocks = [Fold("More", [table("a")]), table("b"), table("c"), Caution("Set `<end>`.")]
+    write_page("Title", [Section("One", blocks)], tmp_path / "s/report.html", place="x, w")
+    page = (tmp_path / "s/report.html").read_text(encoding="utf-8")
+    assert page.count("A note.") == page.count("<dt>QLIKE</dt>") == 2  # in the fold, and outside
+    assert ">losses of c</summary>" in page
+    assert "Set <code>&lt;end&gt;</code>." in page
+    text = (tmp_path / "s/tables/c.tex").read_text()
+    assert r"x, w: losses of c.}\label{tab:s:c}" in text
+    assert "A note." in text

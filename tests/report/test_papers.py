@@ -11,7 +11,8 @@ from volflow.config.kinds import KINDS
 from volflow.config.studies import Scoring
 from volflow.config.windows import Fixed
 from volflow.layout import Layout
-from volflow.report.blocks import Plot, Table
+from volflow.report.blocks import Chart, Fold, Plot, Table
+from volflow.report.chart_figure import as_plot
 from volflow.report.figures import drawn
 from volflow.report.sections import data, formulas, fuzzy, significance, years
 from volflow.report.study import StudyResults
@@ -37,12 +38,14 @@ def made(tmp_path_factory):
     compare.run(results, "s", ["a"], list(MODELS), ["w"], scoring, 0)
     study = StudyResults(results, "s")
     sections = (data, formulas, fuzzy, significance, years)
-    return study, [block for each in sections for block in each.build(study).blocks]
+    blocks = [block for each in sections for block in each.build(study).blocks]
+    return study, blocks + [b for fold in blocks if isinstance(fold, Fold) for b in fold.blocks]
 
 
 def table(made, name):
     tables = (block for block in made[1] if isinstance(block, Table))
-    return next(block.frame for block in tables if block.name.partition("+")[0] == name)
+    found = next(block for block in tables if block.name.partition("+")[0] == name)
+    return found.frame if found.csv is None else found.csv
 
 
 def test_classical_statistics_agree_with_statsmodels(made):
@@ -70,8 +73,21 @@ def test_years_are_averaged_and_volatility_is_summarised(made):
     assert 0 < row["ADF p-value"].item() < 1
 
 
+def test_a_few_days_are_not_a_year(made):
+    study = StudyResults(made[0].results, "s")
+    rows = study.table("losses_by_year")
+    stub = rows.filter(year=rows["year"].min()).with_columns(pl.col("year") - 1, n=3, change=9.0)
+    study.table = {"losses_by_year": pl.concat([stub, rows], how="vertical_relaxed")}.get
+    study.standings = made[0].standings
+    chart, *_, shown = years.build(study).blocks
+    assert list(chart.panels[0].lines[0].dates) == rows["year"].unique().sort().to_list()
+    assert f"{stub['year'][0]} has only 3 days" in chart.caption
+    assert shown.csv.filter(year="mean").equals(table(made, "years_mse").filter(year="mean"))
+
+
 def test_the_figures_are_drawn(made):
     wanted = {"iv", "features", "front", "rules", "predicted_returns"}
-    plots = [b for b in made[1] if isinstance(b, Plot) and b.name.partition("+")[0] in wanted]
+    figures = [b for b in made[1] if isinstance(b, Plot | Chart) and b.name.split("+")[0] in wanted]
+    plots = [as_plot(each) if isinstance(each, Chart) else each for each in figures]
     assert len(plots) == len(wanted)
     assert all(png.startswith(b"\x89PNG") for png, _ in drawn(plots))

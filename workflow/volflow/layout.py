@@ -60,6 +60,11 @@ class Layout:
         return self.root / "index.html"
 
     @property
+    def answers(self) -> Path:
+        """What the index says of each page, for the terminal."""
+        return self.root / "answers.json"
+
+    @property
     def latest(self) -> Path:
         return self.root / "latest.csv"
 

@@ -49,6 +49,11 @@ Tail = Literal["lower", "upper"]
 Method = Literal["model", "historical"]
 SIGNS = {"lower": 1.0, "upper": -1.0}
 """What turns each tail into a lower one."""
+Criterion = Literal[
+    "qlike", "mse", "rmse", "rmse_under", "rmse_over", "rmedse", "me", "mae", "medae", "mape",
+    "smape", "smedape", "smwape", "smedwape", "percent_under", "percent_over", "r2",
+    "persistence", "fourth_moment",
+]  # fmt: skip
 
 
 class Risk(Section):
@@ -150,6 +155,8 @@ class Study(Scoring):
     """Names under `windows`. By default all."""
     trading: Trading | None = None
     """Trade on forecasts of returns too. `{}` takes the defaults."""
+    criteria: Distinct[Criterion] | Literal["all"] = ()
+    """Criteria to show on the page beside QLIKE and MSE, as in `[mae, smape]`, or `all`."""
     title: str | None = None
     """The report's heading. By default the study's name."""
 

@@ -80,7 +80,8 @@ def report(config: Config, study: str) -> Job:
     return Job(
         "report",
         RESULTS.study(study, "report.html"),
-        {"study": study, "title": chosen.title or study, "traded": bool(chosen.trading)},
+        {"study": study, "title": chosen.title or study, "traded": bool(chosen.trading)}
+        | {"asked": chosen.criteria},
         [RESULTS.study(study, name) for name in names],
         also_uses=[_TEMPLATES],
     )
@@ -107,7 +108,7 @@ def index(config: Config) -> Job:
     return Job(
         "index",
         RESULTS.index,
-        {"titles": titles},
-        [RESULTS.problems, *(RESULTS.study(*each) for each in files)],
+        {"titles": titles, "entries": list(config.entries)},
+        [RESULTS.latest, RESULTS.problems, *(RESULTS.study(*each) for each in files)],
         also_uses=[_TEMPLATES],
     )

@@ -9,8 +9,11 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
+
+from volflow.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,6 +99,7 @@ class Plot:
 class Line:
     label: str
     dates: ArrayLike
+    """Ascending days, or numbers in a chart that has `along`."""
     values: ArrayLike
     """NaN or null leaves a gap."""
     colour: int | None = None
@@ -106,6 +110,16 @@ class Line:
     """Makes it a band, from `values` up to these."""
     hidden: bool = False
     """Whether it is left out until its name is clicked on the page."""
+
+    @property
+    def places(self) -> Floats:
+        """The dates as days since 1970."""
+        given = np.asarray(self.dates)
+        return (given.astype("datetime64[D]") if given.dtype.kind in "MO" else given).astype(float)
+
+    @property
+    def dotted(self) -> bool:
+        return self.upper is None and (self.points or np.size(self.dates) < 30)
 
 
 @dataclass(frozen=True)
@@ -129,6 +143,10 @@ class Chart:
     caption: str
     panels: Sequence[Panel]
     """One above the other, over the same days."""
+    along: str = ""
+    """What runs from left to right, if that is numbers and not dates."""
+    small: bool = False
+    """Whether the panels are small, and stand three in a row."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from volflow.report import words
 from volflow.report.inputs import in_words
 from volflow.report.study import MOST_DRAWN, Comparison, StudyResults
 
@@ -12,7 +13,7 @@ def study_cautions(study: StudyResults) -> Iterator[str]:
     """What holds for the whole study, or for all comparisons of an asset."""
     if study.scoring.proxy in ("rolling_variance", "yang_zhang"):
         yield (
-            f"Overlapping targets: consecutive values of {study.scoring.proxy} share 20 of their "
+            f"Overlapping targets: consecutive values of {study.outcome} share 20 of their "
             "21 days. Yesterday's value is hard to beat, and a small loss shows little skill."
         )
     if len(study.contests) > MOST_DRAWN:
@@ -51,19 +52,13 @@ def comparison_cautions(study: StudyResults, comparison: Comparison) -> Iterator
         for sentence in study.run_notes(comparison, model).get("warnings", ()):
             warned.setdefault(sentence, []).append(model)
     yield from (f"{in_words(models)}: {sentence}" for sentence, models in warned.items())
-    for status, words in (
-        ("failed", "Failed"),
-        ("not_converged", "Unconverged"),
-        ("filtered", "Filtered"),
-    ):
-        counts = {
-            model: len(
-                study.forecasts(comparison, model).filter(horizon=comparison.horizon, status=status)
-            )
-            for model in study.models
-        }
-        if listed := ", ".join(f"{n:,} of {model}" for model, n in counts.items() if n):
-            yield f"{words} forecasts: {listed}."
+    statuses = {
+        model: study.forecasts(comparison, model).filter(horizon=comparison.horizon)["status"]
+        for model in study.models
+    }
+    for status in words.FLAWS:
+        if counts := {m: n for m, own in statuses.items() if (n := int((own == status).sum()))}:
+            yield words.flawed(status, counts)
     if held := [
         m for m in study.models if study.upcoming(comparison, m).get("status") == "filtered"
     ]:
@@ -71,10 +66,10 @@ def comparison_cautions(study: StudyResults, comparison: Comparison) -> Iterator
     if len(aligned.dates) and (absent := [m for m in study.models if m not in aligned.forecasts]):
         yield f"Left out for having no forecast at all: {', '.join(absent)}."
     if aligned.dropped:
-        yield f"Dropped dates: {aligned.dropped:,}, on which a forecast or the outcome is missing."
+        yield f"Not scored: {words.counted(aligned.dropped, 'day')} with no forecast or no outcome."
     if aligned.rescaled:
         yield (
-            f"Rescaled: {', '.join(aligned.rescaled)}. The target covers other hours than "
-            f"{study.scoring.proxy} does, so each forecast is multiplied by the ratio of their "
-            "means over its own training window."
+            f"Rescaled: the forecasts of {words.named(aligned.rescaled)} cover other hours than "
+            f"{study.outcome} does, so each is multiplied by the ratio of the two means in its "
+            "own window."
         )

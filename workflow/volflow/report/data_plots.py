@@ -1,7 +1,7 @@
 """Figures of one asset's prices and realised measures."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,101 +12,69 @@ from matplotlib.figure import Figure
 
 from volflow.evaluate.descriptive import autocorrelations
 from volflow.report import style
-from volflow.report.blocks import Plot
+from volflow.report.blocks import Chart, Line, Panel, Plot
 
 _LAGS = 100
 
 
 def plots(
     asset: str, label: str, daily: pl.DataFrame, notes: Mapping[str, Any], year: float
-) -> Iterator[Plot]:
+) -> Iterator[Chart | Plot]:
     present = {name for name in daily.columns if daily[name].is_not_null().any()}
     steps = [
         found[1] for name in daily.columns if (found := re.fullmatch(r"max_return_(.+)", name))
     ]
-    if shown := [name for name in ("close", "return") if name in present]:
-        caption = "The close and its daily return." if "close" in shown else "The daily return."
-        if steps:
-            caption += " Below, the range of each day's intraday returns."
-        draw = partial(_prices, daily, shown, steps[:2])
-        height = 0.7 + 1.6 * len(shown + steps[:2])
-        yield Plot(f"prices+{asset}", f"Prices and returns: {label}", caption, draw, height)
+    if panels := list(_prices(daily, present, steps[:2])):
+        yield Chart(f"prices+{asset}", f"Prices and returns: {label}", "", panels)
     if "rv" in present:
-        names = [f"rv_{step}" for step in steps] or ["rv"]
-        caption = "The square root of RV, and RV's autocorrelation; the band is 95% for no memory."
-        yield Plot(
-            f"rv+{asset}", f"Realised variance: {label}", caption, partial(_rv, daily, names, year)
-        )
+        yield from _realised(asset, label, daily, [f"rv_{step}" for step in steps] or ["rv"], year)
     if "iv" in present:
-        caption = "The annualised implied volatility, over each day's realised one if there is any."
-        draw = partial(_implied, daily, "rv" in present, year)
-        yield Plot(f"iv+{asset}", f"Implied volatility: {label}", caption, draw, 2.8)
+        known = daily.drop_nulls("iv")
+        lines = [Line("implied", known["date"], 100 * known["iv"], 0)]
+        if "rv" in present:
+            realised = style.annualised(daily["rv"].to_numpy(), year)
+            lines.insert(0, Line("realised", daily["date"], realised))
+        panel = Panel(style.volatility_label(year), lines, limits=(0, None))
+        yield Chart(f"iv+{asset}", f"Implied volatility: {label}", "", [panel])
     if (intraday := notes.get("intraday", {})).get("signature"):
         caption = (
-            "Left: the mean RV at each sampling step. A rise toward short steps is microstructure "
-            "noise. Right: the volatility of each interval, over full days."
+            "Left: the mean realised variance at each sampling step. A rise toward short steps "
+            "is microstructure noise. Right: the volatility of each interval, over full days."
         )
         title = f"Signature plot and intraday pattern: {label}"
         yield Plot(f"intraday+{asset}", title, caption, partial(_intraday, daily, intraday, year))
 
 
-def _marker(points: int) -> str | None:
-    return "o" if points < 30 else None
+def _prices(daily: pl.DataFrame, present: set[str], steps: list[str]) -> Iterator[Panel]:
+    for name, factor, label in ("close", 1, "Close, as quoted"), ("return", 100, "Return, % a day"):
+        if name in present:
+            yield Panel(label, [Line("", daily["date"], factor * daily[name], 0)])
+    for step in steps:
+        low, high = (100 * daily[f"{end}_return_{step}"] for end in ("min", "max"))
+        yield Panel(f"Range of {step} returns, %", [Line("", daily["date"], low, 0, upper=high)])
 
 
-def _prices(daily: pl.DataFrame, shown: Sequence[str], steps: list[str], figure: Figure) -> None:
-    column, dates = (
-        figure.subplots(len(shown) + len(steps), sharex=True, squeeze=False)[:, 0],
-        daily["date"].to_numpy(),
-    )
-    for axes, name in zip(column, shown, strict=False):
-        factor, label = (1, "Close, as quoted") if name == "close" else (100, "Return, % a day")
-        axes.plot(
-            dates,
-            factor * daily[name].to_numpy(),
-            lw=0.6,
-            marker=_marker(len(dates)),
-            **style.line(0),
-        )
-        axes.set_ylabel(label)
-    for axes, step in zip(column[len(shown) :], steps, strict=True):
-        low, high = (100 * daily[f"{end}_return_{step}"].to_numpy() for end in ("min", "max"))
-        axes.vlines(dates, low, high, lw=0.7, color=style.COLOURS[0])
-        axes.set_ylabel(f"{step} returns, %")
-
-
-def _rv(daily: pl.DataFrame, names: list[str], year: float, figure: Figure) -> None:
-    left, right = figure.subplots(1, 2, width_ratios=[2, 1])
-    for index, name in enumerate(names):
-        look = style.line(index) | {"marker": _marker(len(daily)), "zorder": 3 - index / 10}
-        left.plot(
-            daily["date"].to_numpy(),
-            style.annualised(daily[name].to_numpy(), year),
-            lw=0.7,
-            label=name,
-            **look,
-        )
+def _realised(
+    asset: str, label: str, daily: pl.DataFrame, names: list[str], year: float
+) -> Iterator[Chart]:
+    series, memory = [], []
+    for index, name in reversed(list(enumerate(names))):
+        volatility = style.annualised(daily[name].to_numpy(), year)
+        series.append(Line(name, daily["date"], volatility, index))
         values = daily[name].drop_nulls().to_numpy()
         if len(values) > 7 and np.ptp(values):
             lags = min(_LAGS, len(values) // 4)
-            right.plot(np.arange(1, lags + 1), autocorrelations(values, lags), **look)
-    band = 1.96 / np.sqrt(daily["rv"].count())
-    right.axhspan(-band, band, color=style.GREY, alpha=0.4, lw=0)
-    left.set(ylabel=style.volatility_label(year), ylim=(0, None))
-    right.set(xlabel="Lag, days", ylabel="Autocorrelation")
-    left.legend(loc="upper left")
-
-
-def _implied(daily: pl.DataFrame, with_rv: bool, year: float, figure: Figure) -> None:
-    axes, dates = figure.subplots(), daily["date"].to_numpy()
-    if with_rv:
-        realised = style.annualised(daily["rv"].to_numpy(), year)
-        axes.plot(dates, realised, lw=0.7, color=style.GREY, label="rv")
-    known = daily.drop_nulls("iv")
-    look = style.line(0) | {"marker": _marker(len(known))}
-    axes.plot(known["date"].to_numpy(), 100 * known["iv"].to_numpy(), label="iv", **look)
-    axes.set(ylabel=style.volatility_label(year), ylim=(0, None))
-    style.legend(figure, axes)
+            memory.append(Line(name, range(1, lags + 1), autocorrelations(values, lags), index))
+    panel = Panel(style.volatility_label(year), series, limits=(0, None))
+    yield Chart(f"rv+{asset}", f"Realised volatility: {label}", "", [panel])
+    if memory:
+        band = 1.96 / np.sqrt(daily["rv"].count())
+        title, panel = (
+            "The memory of realised variance",
+            Panel("Autocorrelation", memory, (-band, band)),
+        )
+        caption = "A series with no memory stays between the dashed lines at 95% of lags."
+        yield Chart(f"rv_memory+{asset}", f"{title}: {label}", caption, [panel], "Lag, days")
 
 
 def _intraday(

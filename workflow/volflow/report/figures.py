@@ -75,7 +75,8 @@ def _render(family: str, index: int) -> tuple[bytes, bytes]:
     canvas = FigureCanvasAgg(figure)
     plain = all(text.get_text().isascii() for text in figure.findobj(Text))
     matplotlib.rcParams["font.sans-serif"] = [family if plain else font.FAMILY]
-    _lay_out(figure)
+    if figure.axes:  # a chart has none, and has placed everything
+        _lay_out(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
     pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[no-untyped-call]
     pixels.convert("RGB").save(png, "png", dpi=(_DPI, _DPI), compress_level=3)

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import polars as pl
 
 from volflow.report.inputs import in_words
 
 UNTOLD = "cannot be told from luck"
+
+T = TypeVar("T")
 
 
 class Standing(NamedTuple):
@@ -27,17 +29,42 @@ def days(horizons: Sequence[int]) -> str:
     return f"{listed} day{'s' * (horizons[-1] > 1)}"
 
 
+def spread(horizons: Sequence[T]) -> list[T]:
+    """Three at most: the first, one between and the last."""
+    count = len(horizons)
+    return list(horizons) if count <= 3 else [horizons[0], horizons[count // 4], horizons[-1]]
+
+
+def ranked(standings: Sequence[Standing]) -> list[str]:
+    """The models by their mean rank."""
+    places: dict[str, list[int]] = {}
+    for each in standings:
+        for at, model in enumerate(each.table["model"]):
+            places.setdefault(model, []).append(at)
+    return sorted(places, key=lambda model: sum(places[model]) / len(places[model]))
+
+
+def leading(standings: Sequence[Standing], benchmark: str) -> list[Standing]:
+    """Those in which another model is ahead of the benchmark by a known ratio."""
+    led = (each for each in standings if each.table["model"][0] != benchmark)
+    return [each for each in led if each.table["ratio"][0] is not None]
+
+
+def gains(led: Sequence[Standing]) -> str:
+    """The winners' gains over the benchmark, from the least to the most."""
+    sizes = sorted(1 - each.table["ratio"][0] for each in led)
+    return " to ".join(dict.fromkeys(f"{gain:.1%}" for gain in (sizes[0], sizes[-1])))
+
+
 def answer(standings: Sequence[Standing], loss: str, benchmark: str, basis: str) -> str:
     """`basis` says what was scored."""
-    winners = _grouped((each.table["model"][0], each.horizon) for each in standings)
+    winners = grouped((each.table["model"][0], each.horizon) for each in standings)
     (first, where), *others = winners.items()
     wins = [f"{first} has the lowest {loss} at {where}", *(f"{m} at {at}" for m, at in others)]
     text = f"{', '.join(wins[:-1])}{', and ' * (len(wins) > 1)}{wins[-1]}, {basis}."
-    led = [each for each in standings if each.table["model"][0] != benchmark]
-    if led := [each for each in led if each.table["ratio"][0] is not None]:
-        gains = sorted(1 - each.table["ratio"][0] for each in led)
-        size = " to ".join(dict.fromkeys(f"{gain:.1%}" for gain in (gains[0], gains[-1])))
-        words = _grouped((each.significance or UNTOLD, each.horizon) for each in led)
+    if led := leading(standings, benchmark):
+        size = gains(led)
+        words = grouped((each.significance or UNTOLD, each.horizon) for each in led)
         claims = [f"{'is ' * (word != UNTOLD)}{word} at {at}" for word, at in words.items()]
         best = f"At {days([each.horizon for each in led])} the best"
         best = best if len(led) < len(standings) else "The best"
@@ -50,7 +77,7 @@ def answer(standings: Sequence[Standing], loss: str, benchmark: str, basis: str)
     return f"{text} {_rivals(standings)}"
 
 
-def _grouped(pairs: Iterable[tuple[str, int]]) -> dict[str, str]:
+def grouped(pairs: Iterable[tuple[str, int]]) -> dict[str, str]:
     found: dict[str, list[int]] = {}
     for key, horizon in pairs:
         found.setdefault(key, []).append(horizon)
@@ -82,7 +109,7 @@ def merged(cautions: Mapping[int, Sequence[str]]) -> list[str]:
     kinds: dict[str, list[str]] = {}
     for horizon, own in cautions.items():
         for text in (each for each in own if each not in everywhere):
-            kind = re.sub(r"[\d,]", "", text.partition(":")[0])
+            kind = re.split(r"\b\d|:", text)[0]  # its words up to a number or a colon
             kinds.setdefault(kind, []).append(f"At {days([horizon])}: {text}")
     shared = [text for text in next(iter(cautions.values())) if text in everywhere]
     return shared + [" ".join(dict.fromkeys((own[0], own[-1]))) for own in kinds.values()]

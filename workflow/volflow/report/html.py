@@ -13,7 +13,7 @@ from volflow.report.blocks import NAMED
 
 
 def _prose(text: str) -> Markup:
-    return Markup(NAMED.sub(r"<code>\1</code>", escape(text)))
+    return Markup(NAMED.sub(r"<code>\1</code>", str(escape(text))))
 
 
 @cache

@@ -7,6 +7,8 @@ from volflow.config.kinds import KINDS
 
 Settings = Mapping[str, Mapping[str, Any]]
 
+_MOST_NAMED, _LONGEST = 3, 100  # names in a list, and letters in all the lists
+
 
 def different_inputs(
     settings: Settings, columns: Collection[str], models: Sequence[str] | None = None
@@ -16,7 +18,7 @@ def different_inputs(
     `settings` are the stored ones by name, of `models` and of any members that they combine.
     `columns` are the daily columns that have values. The first model's rarest inputs come first.
     """
-    found = {model: _inputs(model, settings, columns) for model in models or settings}
+    found = {model: inputs_of(model, settings, columns) for model in models or settings}
     seen = {model: inputs for model, inputs in found.items() if inputs is not None}
     groups: dict[tuple[str, ...], list[str]] = {}
     for column in dict.fromkeys(column for inputs in seen.values() for column in inputs):
@@ -24,25 +26,37 @@ def different_inputs(
             groups.setdefault(seeing, []).append(column)
     clauses, first = [], next(iter(found), "")
     for seeing in sorted(groups, key=lambda seeing: (first not in seeing, len(seeing))):
-        names, others = groups[seeing], [model for model in seen if model not in seeing]
+        names, others = (
+            some(groups[seeing], _MOST_NAMED),
+            [model for model in seen if model not in seeing],
+        )
         if len(others) < len(seeing) - 1 and len(seen) == len(found):
-            clauses.append(f"all but {in_words(others)} see {in_words(names)}")
+            clauses.append(f"all but {some(others, _MOST_NAMED)} see {names}")
         else:
-            clauses.append(
-                f"only {in_words(seeing)} see{'s' * (len(seeing) < 2)} {in_words(names)}"
-            )
+            clauses.append(f"only {some(seeing, _MOST_NAMED)} see{'s' * (len(seeing) < 2)} {names}")
     unknown = [model for model in found if model not in seen]
     if unknown and len(found) > 1:
         clauses.append(f"the inputs of {in_words(unknown)} are not known")
     if not clauses:
         return ""
+    if len(clauses) > 1 and sum(map(len, clauses)) > _LONGEST:
+        clauses = [f"for one, {clauses[0]}"]
     return (
         f"The models {'see' if groups else 'may see'} different inputs, so a gain may come from "
         f"the data and not the method: {'; '.join(clauses)}."
     )
 
 
-def _inputs(model: str, settings: Settings, columns: Collection[str]) -> list[str] | None:
+def advantage(settings: Settings, columns: Collection[str], best: str, benchmark: str) -> str:
+    """A warning if the winner sees something that the benchmark does not."""
+    ours, theirs = (inputs_of(model, settings, columns) for model in (best, benchmark))
+    if not ours or not theirs or not (more := [n for n in dict.fromkeys(ours) if n not in theirs]):
+        return ""
+    names = some([f"`{name}`" for name in more], _MOST_NAMED)
+    return f"The gain may come from the data: `{best}` sees {names}, and `{benchmark}` does not."
+
+
+def inputs_of(model: str, settings: Settings, columns: Collection[str]) -> list[str] | None:
     """None for forecasts that were made elsewhere."""
     if model not in settings or settings[model]["kind"] not in KINDS:
         return None
@@ -51,7 +65,7 @@ def _inputs(model: str, settings: Settings, columns: Collection[str]) -> list[st
     names = [] if own.needs else [*own.inputs, *(name for name in own.optional if name in columns)]
     names += [name for each in own.default_members(columns).values() for name in each.inputs]
     for member in own.needs:
-        if (theirs := _inputs(member, settings, columns)) is None:
+        if (theirs := inputs_of(member, settings, columns)) is None:
             return None
         names += theirs
     return ["return" if name == "squared_return" else name for name in names] or None
@@ -59,3 +73,9 @@ def _inputs(model: str, settings: Settings, columns: Collection[str]) -> list[st
 
 def in_words(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def some(names: Sequence[str], most: int = 6) -> str:
+    if len(names) > most + 1:
+        return in_words([*names[:most], f"{len(names) - most:,} more"])
+    return in_words(names or [""])

@@ -1,6 +1,7 @@
 """Render sections as one HTML file that needs nothing else."""
 
 import base64
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import groupby
@@ -9,7 +10,8 @@ from typing import Any
 
 from volflow import storage
 from volflow.report import charts
-from volflow.report.blocks import Block, Caution, Chart, Fold, Heading, Plot, Section, Table
+from volflow.report.blocks import Block, Caution, Chart, Fold, Heading, Plot, Section, Table, Text
+from volflow.report.chart_figure import as_plot
 from volflow.report.figures import drawn
 from volflow.report.html import write_html
 from volflow.report.latex import latex
@@ -19,6 +21,8 @@ from volflow.report.terms import terms_in
 View = dict[str, Any]
 
 _DOWNLOADS = (".csv", ".parquet")
+_HORIZON = r"(?:\d+ days? ahead|\d+-day periods)"
+_FLAGS = ("(simulated)", "(in-sample)")
 _INTERMEDIATE = ("scored.parquet", "across_days.parquet")
 
 
@@ -37,9 +41,9 @@ def write_page(
     for name in ("figures", "tables"):
         (path.parent / name).mkdir(parents=True, exist_ok=True)
     figures = list(_figures([block for section in sections for block in section.blocks]))
-    plots = [charts.as_plot(each) if isinstance(each, Chart) else each for each in figures]
+    plots = [as_plot(each) if isinstance(each, Chart) else each for each in figures]
     with closing(drawn(plots)) as images:
-        page = _Page(path.parent, images)
+        page = _Page(path.parent, images, place)
         views = [(each.title, page.views(each.blocks, place)) for each in sections if each.blocks]
     files = [each.name for each in sorted(path.parent.iterdir()) if each.suffix in _DOWNLOADS]
     write_html(
@@ -65,25 +69,32 @@ def _figures(blocks: Sequence[Block]) -> Iterator[Plot | Chart]:
 class _Page:
     """Writes each block's files, and remembers what the reader has been told."""
 
-    def __init__(self, folder: Path, images: Iterator[tuple[bytes, bytes]]) -> None:
-        self._folder, self._images = folder, images
+    def __init__(self, folder: Path, images: Iterator[tuple[bytes, bytes]], place: str) -> None:
+        self._folder, self._images, self._place = folder, images, place
         self._said: set[tuple[str, bool]] = set()
 
     def views(self, blocks: Sequence[Block], place: str, folded: bool = False) -> list[View]:
         views: list[View] = []
         for cautions, run in groupby(blocks, lambda block: isinstance(block, Caution)):
             if cautions:
-                views.append({"kind": "Cautions", "texts": [each.text for each in run]})  # type: ignore[union-attr]
+                texts = [_less(place, each.text) for each in run if isinstance(each, Caution)]
+                views.append({"kind": "Cautions", "texts": texts})
                 continue
             for block in run:
-                place = block.text if isinstance(block, Heading) else place
+                if isinstance(block, Heading):
+                    if block.text in _forms(self._place):
+                        continue
+                    place = block.text
                 view = {"kind": type(block).__name__, "block": block}
                 views.append(view | self._view(block, place, folded))
         return views
 
     def _view(self, block: Block, place: str, folded: bool) -> View:
         if isinstance(block, Fold):
-            return {"views": self.views(block.blocks, place, folded=True)}
+            views = self.views(block.blocks, place, folded=True)
+            return {"title": _less(place, block.title), "views": views}
+        if isinstance(block, Text):
+            return {"text": _less(place, block.text)}
         if isinstance(block, Table):
             name = self._folder / "tables" / block.name
             frame = block.frame if block.csv is None else block.csv
@@ -107,12 +118,11 @@ class _Page:
         self, title: str, notes: list[str], headings: list[str], place: str, folded: bool
     ) -> View:
         """The title less the place, and the notes and terms that are new."""
-        if place:
-            for mark in (": ", ", "):
-                title = title.removeprefix(place + mark).removesuffix(mark + place)
-            title = title.replace(f": {place}, ", ", ")
+        shorter = _less(place, title)
+        flags = [flag for flag in _FLAGS if flag in title and flag not in shorter]
         return {
-            "title": title,
+            "title": shorter,
+            "flags": flags,
             "notes": self._new(notes, folded),
             "terms": self._new(terms_in(title, *headings, *notes), folded),
         }
@@ -122,6 +132,26 @@ class _Page:
         new = [text for text in texts if not {(text, False), (text, folded)} & self._said]
         self._said.update((text, folded) for text in new)
         return new
+
+
+class _Rest(str):
+    """A sentence whose start was left out. The page gives it a capital letter."""
+
+    cut = True
+
+
+def _forms(place: str) -> list[str]:
+    """A place with its horizon, if it has one, and without."""
+    return [place, re.sub(f", {_HORIZON}$", "", place)] if place else []
+
+
+def _less(place: str, text: str) -> str:
+    """Leave out the asset, window and horizon that the reader knows from the heading."""
+    for form in map(re.escape, _forms(place)):
+        if start := re.match(f"{form}(: |, (?={_HORIZON}))", text):
+            return _Rest(text[start.end() :])
+        text = re.sub(f": {form}(?=$|, {_HORIZON}$)|^(\\S+) on {form}(?=$|: )", r"\1", text)
+    return text
 
 
 def _grid(table: Table) -> View:

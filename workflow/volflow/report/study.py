@@ -11,8 +11,9 @@ from volflow.config.studies import Scoring
 from volflow.evaluate.aligned import Aligned
 from volflow.layout import Layout
 from volflow.measures.year import days_per_year
+from volflow.report import words
 
-MOST_DRAWN = 12
+MOST_OPEN, MOST_DRAWN = 3, 12  # pairs of asset and window
 _NAMES: tuple[str, ...] = (
     "asset",
     "window",
@@ -33,7 +34,7 @@ _LATER: dict[str, dict[str, Any]] = {
 
 def ahead(horizon: int, span: str) -> str:
     if span == "period" and horizon > 1:
-        return f"the next {horizon} days"
+        return f"{horizon}-day periods"
     return f"{horizon} day{'s' * (horizon > 1)} ahead"
 
 
@@ -48,6 +49,7 @@ class Comparison:
     simulated: bool
     aligned: Aligned
     span: str = "day"
+    only_window: bool = False
 
     @property
     def slug(self) -> str:
@@ -57,8 +59,8 @@ class Comparison:
     @property
     def place(self) -> str:
         """The asset and window, with what a reader must not miss."""
-        asset = self.asset + " (simulated)" * self.simulated
-        return f"{asset}, {self.window}{' (in-sample)' * self.in_sample}"
+        window = "" if self.only_window else self.window
+        return words.place(self.asset, window, self.simulated, self.in_sample)
 
     @property
     def label(self) -> str:
@@ -90,7 +92,7 @@ class StudyResults:
     def comparisons(self) -> list[Comparison]:
         scored = self.days("scored")
         parts = scored.partition_by("asset", "window", "horizon", as_dict=True)
-        comparisons = []
+        comparisons, only = [], len({each["window"] for each in self._about["comparisons"]}) == 1
         for facts in self._about["comparisons"]:
             keys = facts["asset"], facts["window"], facts["horizon"]
             by_model = parts.get(keys, scored.clear()).partition_by("model", as_dict=True)
@@ -105,7 +107,7 @@ class StudyResults:
                 facts["signed"],
             )
             flags = facts["in_sample"], facts["simulated"]
-            comparisons.append(Comparison(*keys, *flags, aligned, self.scoring.span))
+            comparisons.append(Comparison(*keys, *flags, aligned, self.scoring.span, only))
         return comparisons
 
     @property
@@ -156,7 +158,7 @@ class StudyResults:
     def outcome(self) -> str:
         """What forecasts are scored against, in words."""
         demeaned = "the squared deviation of the return from the window's mean"
-        return demeaned if self.scoring.demean else str(self.scoring.proxy)
+        return demeaned if self.scoring.demean else words.column(str(self.scoring.proxy))
 
     def outcome_at(self, horizon: int) -> str:
         if self.scoring.span == "period" and horizon > 1:
@@ -203,11 +205,12 @@ class StudyResults:
             return table
         return table.filter(pl.col("universe").is_in(self.assets)).drop("universe")
 
-    def standings(self, comparison: Comparison) -> pl.DataFrame:
+    def standings(self, comparison: Comparison, loss: str = "") -> pl.DataFrame:
         """One row per model, best first, with its p-values against the benchmark."""
-        if comparison.slug not in self._standings:
+        loss = loss or self.main_loss(comparison)
+        if (key := f"{comparison.slug}+{loss}") not in self._standings:
             losses, sets, tests = (
-                comparison.rows(self.table(name)).filter(loss=self.main_loss(comparison))
+                comparison.rows(self.table(name)).filter(loss=loss)
                 for name in ("losses", "mcs", "tests")
             )
             table = losses.select("model", "value", ratio=1 + pl.col("change")).join(
@@ -219,10 +222,15 @@ class StudyResults:
                 found = tests.filter(test=test, against=self.scoring.benchmark)
                 found = found.select("model", **{test: "p_value", f"{test}_reason": "reason"})
                 table = table.join(found, on="model", how="left", maintain_order="left")
-            self._standings[comparison.slug] = table.sort(
-                "value", nulls_last=True, maintain_order=True
-            )
-        return self._standings[comparison.slug]
+            self._standings[key] = table.sort("value", nulls_last=True, maintain_order=True)
+        return self._standings[key]
+
+    def best_first(self, comparison: Comparison, rows: pl.DataFrame, *before: str) -> pl.DataFrame:
+        """Sort rows by their models' standing, within each run of equal values of `before`."""
+        models = self.standings(comparison)["model"]
+        rank = pl.col("model").replace_strict(models, range(len(models)), default=len(models))
+        runs = (pl.col(name).rle_id() for name in before)
+        return rows.sort(*runs, rank, maintain_order=True) if len(rows) else rows
 
     def daily(self, asset: str) -> pl.DataFrame:
         return self._read(self.results.daily(asset))

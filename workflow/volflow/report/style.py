@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # the index takes its units from here, and draws no figure
 
 WIDTH = 9.0
 GREY = "#b4b9c0"
+GRID = "#e6e8eb"
 INK = "#22272e"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe-Ito
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -32,7 +33,7 @@ SETTINGS: dict[str, Any] = {
     "ytick.left": False,
     "xtick.major.size": 0,
     "ytick.major.size": 0,
-    "grid.color": "#e6e8eb",
+    "grid.color": GRID,
     "grid.linewidth": 0.6,
     "lines.linewidth": 0.9,
     "path.simplify_threshold": 0.25,  # of a pixel, or of a point in a PDF
@@ -47,8 +48,10 @@ SETTINGS: dict[str, Any] = {
 }
 
 
-def line(index: int) -> dict[str, Any]:
-    """The colour and dashes of a study's model, the same in every figure."""
+def line(index: int | None) -> dict[str, Any]:
+    """The colour and dashes of a study's model, the same in every figure. None is a backdrop."""
+    if index is None:
+        return {"color": GREY, "linestyle": "-"}
     dashes = _DASHES[index // len(COLOURS) % len(_DASHES)]
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
 
@@ -64,20 +67,20 @@ def legend(figure: "Figure", *panels: "Axes") -> None:
         loc="lower center",
         borderaxespad=0,
         handlelength=3.2,
-        ncols=_columns(labels),
+        ncols=legend_columns(labels)[0],
     )
     for sample in drawn.get_lines():
         sample.set_linewidth(1.5)
 
 
 def legend_height(labels: Collection[str]) -> float:
-    return 0.2 * -(-len(labels) // _columns(labels))
+    return 0.2 * -(-len(labels) // legend_columns(labels)[0])
 
 
-def _columns(labels: Collection[str]) -> int:
-    """As many as fit the page at the longest label: inches for the line, and for each letter."""
+def legend_columns(labels: Collection[str]) -> tuple[int, float]:
+    """As many as fit the page, and their width: inches for the line, and for each letter."""
     widest = 0.75 + 0.07 * max(map(len, labels), default=0)
-    return max(1, min(len(labels), int(WIDTH // widest)))
+    return max(1, min(len(labels), int(WIDTH // widest))), widest
 
 
 def annualised(variance: Floats, year: float) -> Floats:

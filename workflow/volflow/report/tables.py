@@ -77,7 +77,8 @@ def _shared(values: list[float | None], *, percent: bool) -> tuple[Callable[[flo
 
     def write(value: float) -> str:
         scaled = value / 10.0**power
-        return f"{scaled:z,.{decimals}f}" if abs(scaled) < _HUGE else f"{scaled:.1e}"
+        lost = not percent and scaled and not round(scaled, decimals)
+        return f"{scaled:.1e}" if lost or abs(scaled) >= _HUGE else f"{scaled:z,.{decimals}f}"
 
     return write, power
 

@@ -50,6 +50,8 @@ TERMS = {
     "expected shortfall": "the average loss on the days that break the value at risk.",
     "ES": "expected shortfall: the average loss on the days that break the value at risk.",
     "breaches": "days on which the return went beyond the value at risk.",
+    "yellow zone": "the value at risk has lately been broken more often than it should be.",
+    "red zone": "it has been broken so often that luck is all but ruled out.",
     "FZ0": "a score of value at risk and expected shortfall together; lower is better.",
     "Kupiec": "a test of whether breaches come as often as they should.",
     "DQ": "the dynamic quantile test of whether breaches could have been foreseen.",
@@ -59,6 +61,9 @@ TERMS = {
     "CCC": "constant conditional correlation: correlations that stay as they were fitted.",
     # Fits and data
     "safeguard": "the check that replaces a forecast far outside the range of the model's data.",
+    "stale": "made from data that ends before the newest day, so not today's forecast.",
+    "unconverged": "from a fit whose search stopped before it found the best parameters.",
+    "21-day target": "a forecast of the variance of 21 days, most of which are already past.",
     "t-ratio": "an estimate over its standard error. Beyond 2, it is clearly not zero.",
     "persistence": "the share of today's excess variance that is expected to remain tomorrow.",
     "Ljung-Box": "a test of whether a series can be predicted from its own past.",

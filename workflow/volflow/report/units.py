@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from volflow.arrays import Floats
 from volflow.measures.year import is_variance
 from volflow.report import style
+from volflow.report.tables import number
 
 
 class Unit(NamedTuple):
@@ -21,6 +22,12 @@ class Unit(NamedTuple):
         """None becomes NaN."""
         numbers = np.array(values, float)
         return style.annualised(numbers, self.year) if self.year else self.factor * numbers
+
+    def written(self, value: float) -> str:
+        """A value in this unit, with its sign of percent if it has one."""
+        if self.year:
+            return f"{value:,.1f}%"
+        return number(value) if self.factor == 1 else f"{value:+z.2f}%"
 
 
 def unit_of(column: str, year: float) -> Unit:

@@ -8,15 +8,14 @@ from typing import Any
 import polars as pl
 
 from volflow import storage
-from volflow.report import horizons
-from volflow.report.inputs import different_inputs, in_words
+from volflow.report import horizons, words
+from volflow.report.inputs import Settings, different_inputs, some
 from volflow.report.study import StudyResults, ahead
 from volflow.report.verdict import SIGNIFICANCE, p_in_words
 
 _LEVEL = 0.05
 _HEAVY = 0.2  # of a model's pooled loss
 _TEXT = ("universe", "asset", "window", "model", "loss", "reason", "period", "target")
-_FLAWS = {"failed": "Failed", "not_converged": "Unconverged", "filtered": "Filtered"}
 
 
 class UniverseResults:
@@ -60,7 +59,7 @@ class UniverseResults:
             )
         yield from (f"{self.name}: {text}" for text in self.daily_notes["shared_warnings"])
         if warned := [name for name, notes in members.items() if notes["warnings"]]:
-            yield f"The data of {some(warned)} drew warnings, which are in warnings.csv."
+            yield f"The data of {some(warned, 3)} drew warnings, which are in warnings.csv."
 
 
 @dataclass(frozen=True)
@@ -84,10 +83,9 @@ class Pooled:
 
     @property
     def place(self) -> str:
-        return (
-            f"{self.universe.name}{' (simulated)' * self.facts['simulated']}, "
-            f"{self.facts['window']}{' (in-sample)' * self.facts['in_sample']}"
-        )
+        facts, universe = self.facts, self.universe
+        window = facts["window"] if len(universe.windows) > 1 else ""
+        return words.place(universe.name, window, facts["simulated"], facts["in_sample"])
 
     @property
     def label(self) -> str:
@@ -100,7 +98,10 @@ class Pooled:
     @cached_property
     def standings(self) -> pl.DataFrame:
         """One row per model, by pooled loss, best first."""
-        table = self.rows("across").filter(loss=self.loss).collect()
+        return self._standings(self.loss)
+
+    def _standings(self, loss: str) -> pl.DataFrame:
+        table = self.rows("across").filter(loss=loss).collect()
         counts = pl.col("members", "wins", "in_set", "pooled_members").cast(pl.Int64)
         return table.with_columns(counts).sort(
             "pooled_ratio", "mean_ratio", nulls_last=True, maintain_order=True
@@ -119,7 +120,10 @@ class Pooled:
 
     @property
     def standing(self) -> horizons.Standing:
-        table = self.standings
+        return self.standing_by(self.loss)
+
+    def standing_by(self, loss: str) -> horizons.Standing:
+        table = self.standings if loss == self.loss else self._standings(loss)
         shown = table.select("model", "p_value", ratio="pooled_ratio", close=close_to_best())
         return horizons.Standing(self.horizon, shown, _significance(table))
 
@@ -127,6 +131,10 @@ class Pooled:
         return f"{self._winner()} {self.inputs()}".strip()
 
     def inputs(self) -> str:
+        return different_inputs(*self.seen(), self.standings["model"].to_list())
+
+    def seen(self) -> tuple[Settings, set[str]]:
+        """The models' settings, and the daily columns of which any member has values."""
         study, members = self.universe.study, self.universe.daily_notes["members"]
         paths = (
             study.results.forecasts(self.universe.name, m, self.facts["window"])
@@ -135,8 +143,7 @@ class Pooled:
         settings = {
             m: storage.read_notes(p)["model"] for m, p in zip(study.models, paths, strict=True)
         }
-        columns = {column for notes in members.values() for column in notes["columns"]}
-        return different_inputs(settings, columns, self.standings["model"].to_list())
+        return settings, {column for notes in members.values() for column in notes["columns"]}
 
     def _winner(self) -> str:
         study, table, count = self.universe.study, self.standings, self.facts["members"]
@@ -164,20 +171,21 @@ class Pooled:
         if best["p_value"] is None:
             return f"{text}. Whether that is luck cannot be told: {best['reason']}."
         p_value, tried, word = best["p_value"], len(table) - 1, _significance(table)
+        text += f": {word} at the {_LEVEL:.0%} level, allowing for members that move together"
+        if tried == 1:
+            return f"{text} ({p_in_words(p_value)})."
         return (
-            f"{text}: {word} at the {_LEVEL:.0%} level, allowing for members that move together"
-            f"{f' and for {tried} rivals' * (tried > 1)} (alone, {p_in_words(p_value)}). "
-            f"{_rivals(table) * (tried > 1)}"
-        ).strip()
+            f"{text} and for the {tried} models tried (before that last allowance, "
+            f"{p_in_words(p_value)}). {_rivals(table)}"
+        )
 
     def cautions(self) -> Iterator[str]:
         facts = self.facts
         if facts["in_sample"]:
             yield "In-sample: the fits saw the days that they forecast, so this tests no skill."
-        for status, words in _FLAWS.items():
+        for status in words.FLAWS:
             if counts := facts["flaws"].get(status):
-                listed = ", ".join(f"{count:,} of {model}" for model, count in counts.items())
-                yield f"{words} forecasts: {listed}."
+                yield words.flawed(status, counts)
         table = self.standings
         if len(table) and (missing := facts["members"] - table["pooled_members"][0]):
             models = table.filter(pl.col("members") < facts["members"])["model"].to_list()
@@ -189,7 +197,7 @@ class Pooled:
             yield from heavy_members(own)
         if facts["rescaled"]:
             yield (
-                f"Rescaled to the hours of {self.universe.study.scoring.proxy}, by the ratio of "
+                f"Rescaled to the hours of {self.universe.study.outcome}, by the ratio of "
                 f"means in each training window: {', '.join(facts['rescaled'])}."
             )
 
@@ -206,8 +214,8 @@ def heavy_members(losses: pl.DataFrame) -> Iterator[str]:
     for model, names, share in tops.sort("share", maintain_order=True).tail(1).rows():
         if share > max(_HEAVY, 3 * few / count):
             yield (
-                f"{share:.0%} of the whole loss of {model} comes from {some(names)}, which sways "
-                "the average. The median ratio and the wins show the typical member."
+                f"{share:.0%} of the whole loss of {model} comes from {some(names, 3)}, which "
+                "sways the average. The median ratio and the wins show the typical member."
             )
 
 
@@ -244,12 +252,6 @@ def _rivals(table: pl.DataFrame) -> str:
     if close := table.filter(close_to_best().fill_null(True))["model"][1:].to_list():
         return f"{some(close)} cannot be told from {table['model'][0]}."
     return "Every other model is significantly worse."
-
-
-def some(names: list[str], most: int = 6) -> str:
-    return in_words(
-        [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names or [""]
-    )
 
 
 def universes_of(study: StudyResults) -> list[UniverseResults]:

@@ -1,4 +1,4 @@
-"""The figures of a universe, whose size does not grow with its members."""
+"""Each member's result in one figure, whose size does not grow with the members."""
 
 import numpy as np
 import polars as pl
@@ -31,15 +31,3 @@ def draw_ratios(models: list[str], shown: list[str], ratios: pl.DataFrame, figur
     axes.grid(axis="y", visible=False)
     off_scale = (everyone < low).any() or (everyone > high).any()
     axes.set_xlabel("Ratio of losses" + " (a triangle lies beyond the edge)" * bool(off_scale))
-
-
-def draw_gains(models: list[str], benchmark: str, days: pl.DataFrame, figure: Figure) -> None:
-    axes, base = figure.subplots(), days.filter(model=benchmark)
-    for index, model in enumerate(models):
-        if model != benchmark:
-            gain = (base["value"] - days.filter(model=model)["value"]).cum_sum()
-            share = 100 * gain.to_numpy() / base["value"].sum()
-            axes.plot(base["date"].to_numpy(), share, label=model, **style.line(index))
-    axes.axhline(0, color=style.INK, linewidth=0.8)
-    axes.set_ylabel(f"% of {benchmark}'s whole loss")
-    style.legend(figure, axes)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from volflow.report import horizons
-from volflow.report.inputs import different_inputs, in_words
+from volflow.report.inputs import Settings, different_inputs, in_words, some
 from volflow.report.study import Comparison, StudyResults
 
 SIGNIFICANCE = "not significant", "borderline", "significant"
@@ -53,8 +53,8 @@ def joint_verdict(study: StudyResults, contest: list[Comparison]) -> str:
     return f"{text} {_inputs(study, ranked[0])}".strip()
 
 
-def standing(study: StudyResults, comparison: Comparison) -> horizons.Standing:
-    table = study.standings(comparison)
+def standing(study: StudyResults, comparison: Comparison, loss: str = "") -> horizons.Standing:
+    table = study.standings(comparison, loss)
     close = pl.when(pl.col("mcs").count() > 0).then("included")
     shown = table.select("model", "ratio", p_value="dm_hac", close=close)
     return horizons.Standing(comparison.horizon, shown, _significance(table))
@@ -75,10 +75,15 @@ def _few_blocks(study: StudyResults, comparison: Comparison) -> int:
     return count if count <= _FEW_BLOCKS else 0
 
 
+def seen(study: StudyResults, comparison: Comparison) -> tuple[Settings, list[str]]:
+    """The models' settings, and the daily columns that have values."""
+    daily = study.daily(comparison.asset)
+    return study.settings(comparison), [each.name for each in daily if each.count()]
+
+
 def _inputs(study: StudyResults, comparison: Comparison) -> str:
-    daily, models = study.daily(comparison.asset), study.standings(comparison)["model"].to_list()
-    columns = [name for name in daily.columns if daily[name].count()]
-    return different_inputs(study.settings(comparison), columns, models)
+    models = study.standings(comparison)["model"].to_list()
+    return different_inputs(*seen(study, comparison), models)
 
 
 def p_in_words(p_value: float) -> str:
@@ -113,7 +118,7 @@ def _rivals(study: StudyResults, comparison: Comparison) -> str:
         return f"There are too few days to tell any model from {best}{streaks}."
     if not (rivals := table[1:].filter("included")["model"].to_list()):
         return f"{confidence}, every other model is worse."
-    text = f"{confidence}, {in_words(rivals)} cannot be told from {best}."
+    text = f"{confidence}, {some(rivals)} cannot be told from {best}."
     # The set keeps what it cannot reject, and one wild day makes a loss hard to reject.
     behind = table.filter("included", (~pl.col("included")).cum_sum() > 0)["model"].to_list()
     if behind:

@@ -1,57 +1,51 @@
-"""Write the page that links to every study, with each one's answer."""
+"""Write the dashboard, and each page's answer in a file for the terminal."""
 
-import polars as pl
+import json
+from typing import Any
 
-from volflow import receipts
+from volflow import receipts, storage
 from volflow.layout import Layout
-from volflow.report.cautions import sample_cautions, study_cautions
-from volflow.report.horizons import merged
+from volflow.report.blocks import NAMED, Summary
+from volflow.report.dashboard import dashboard, remarks
 from volflow.report.html import write_html
 from volflow.report.study import StudyResults
-from volflow.report.universe import joint_verdict as pooled_verdict
-from volflow.report.universe import some, universes_of
-from volflow.report.verdict import joint_verdict
-
-_MOST_VERDICTS = 3
+from volflow.report.summary import contests, summary
+from volflow.report.universe import universes_of
 
 
-def run(results: Layout, titles: dict[str, str]) -> None:
-    studies = [_entry(StudyResults(results, name), title) for name, title in titles.items()]
-    left_out: list[str] = []
-    if results.problems.exists():
-        receipts.reading(results.problems, results.latest)
-        problems = pl.read_csv(results.problems.read_bytes(), infer_schema=False)
-        left_out = [f"{a} ({u})" for u, a in dict.fromkeys(problems["universe", "asset"].rows())]
-    values = {"studies": studies, "left_out": some(left_out, 20)}
+def run(results: Layout, titles: dict[str, str], entries: list[str] | None = None) -> None:
+    """`entries` are the assets and universes to list. By default, those of the studies."""
+    studies, ranked = [], {}
+    for name, title in titles.items():
+        receipts.reading(*sorted(results.study(name, "").glob("*.csv")))
+        universes = universes_of(study := StudyResults(results, name))
+        ranked[name] = contests(study, universes)
+        studies.append(_entry("studies", name, title, summary(study, universes)))
+    pages: dict[str, list[dict[str, Any]]] = {"studies": studies, "portfolios": []}
+
+    compared = dict.fromkeys(each.entry for own in ranked.values() for each in own)
+    board = dashboard(results, entries or list(compared), ranked)
     write_html(
-        "index.html", results.index, title="volflow results", about="", last_day=None, **values
+        "index.html",
+        results.index,
+        title="Volatility forecasts",
+        about="",
+        last_day=max((row.last_day for row in board.rows), default=None),
+        board=board,
+        problems=remarks(results.problems),
+        warnings=remarks(results.warnings),
+        **pages,
     )
+    plain = {kind: list(map(_plain, own)) for kind, own in pages.items()}
+    storage.write_text(json.dumps(plain, indent=1), results.answers)
 
 
-def _entry(study: StudyResults, title: str) -> dict[str, object]:
-    receipts.reading(*sorted(study.results.study(study.name, "").glob("*.csv")))
-    universes = universes_of(study)
-    pooled = [contest for universe in universes for contest in universe.contests]
-    shown = [
-        (
-            own[0].place if own[1:] else own[0].label,
-            pooled_verdict(own),
-            merged({each.horizon: list(each.cautions()) for each in own}),
-        )
-        for own in pooled[:_MOST_VERDICTS]
-    ]
-    shown += [
-        (
-            own[0].place if own[1:] else own[0].label,
-            joint_verdict(study, own),
-            merged({each.horizon: list(sample_cautions(each)) for each in own}),
-        )
-        for own in study.contests[: _MOST_VERDICTS - len(shown)]
-    ]
-    return {
-        "name": study.name,
-        "title": title,
-        "cautions": [*study_cautions(study), *(t for each in universes for t in each.cautions())],
-        "comparisons": shown,
-        "more": len(pooled) + len(study.contests) - len(shown),
-    }
+def _entry(folder: str, name: str, title: str, brief: Summary) -> dict[str, Any]:
+    page = f"{folder}/{name}/report.html"
+    days = {"last_day": str(brief.last_day)}
+    return {"name": name, "title": title, "page": page} | brief._asdict() | days
+
+
+def _plain(entry: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: value for key, value in entry.items() if key != "detail"}
+    return kept | {"answer": NAMED.sub(r"\1", entry["answer"])}

@@ -10,6 +10,7 @@ from volflow.report.sections import (
     forecasts,
     formulas,
     fuzzy,
+    lead,
     outlook,
     parameters,
     provenance,
@@ -22,14 +23,17 @@ from volflow.report.sections import (
     years,
 )
 from volflow.report.study import StudyResults
+from volflow.report.summary import summary
 from volflow.report.universe import universes_of
 
 _TABLES = (".csv", ".parquet")
-_EVIDENCE = (forecasts, outlook, criteria, significance, stability, years, risk)
+_EVIDENCE = (significance, stability, years, risk)
 _DETAIL = (parameters, selections, formulas, fuzzy, data, provenance)
 
 
-def run(results: Layout, study: str, title: str, traded: bool = False) -> None:
+def run(
+    results: Layout, study: str, title: str, traded: bool = False, asked: list[str] | str = ""
+) -> None:
     folder = results.study(study, "")
     for path in () if traded else folder.glob("trading*"):
         path.unlink()  # from when the study traded
@@ -38,12 +42,22 @@ def run(results: Layout, study: str, title: str, traded: bool = False) -> None:
     universes = universes_of(stored)
     sections = [universe.build(each, traded=traded) for each in universes]
     if stored.assets:
-        modules = (answer, *_EVIDENCE, *([trading] if traded else []), *_DETAIL)
+        sections += [module.build(stored) for module in (answer, forecasts, outlook)]
+        sections.append(criteria.build(stored, asked))
+        modules = (*_EVIDENCE, *([trading] if traded else []), *_DETAIL)
         sections += [module.build(stored) for module in modules]
     else:
         sections.append(risk.build(stored))
     sections += map(universe.provenance, universes)
-    write_page(title, sections, folder / "report.html")
+    brief = summary(stored, universes)
+    write_page(
+        title,
+        lead.led(stored, universes, brief, sections),
+        folder / "report.html",
+        brief.last_day,
+        lead.about(stored, universes),
+        lead.place(stored, universes),
+    )
     receipts.wrote(
         *(path for name in ("figures", "tables") for path in (folder / name).glob("[!.]*"))
     )

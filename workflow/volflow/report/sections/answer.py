@@ -4,43 +4,71 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from volflow.report.blocks import Block, Caution, Heading, Section, Table, Text
-from volflow.report.cautions import comparison_cautions, study_cautions
-from volflow.report.horizons import merged
+from volflow.report.blocks import Block, Caution, Fold, Heading, Section, Table, Text
+from volflow.report.cautions import comparison_cautions
+from volflow.report.horizons import merged, ranked
+from volflow.report.inputs import inputs_of
 from volflow.report.sections import horizons, outlook
-from volflow.report.study import Comparison, StudyResults
+from volflow.report.study import MOST_OPEN, Comparison, StudyResults
+from volflow.report.summary import contests, headline
 from volflow.report.units import unit_of
-from volflow.report.verdict import joint_verdict, standing
+from volflow.report.verdict import joint_verdict, seen, standing
 
 
 def build(study: StudyResults) -> Section:
-    blocks: list[Block] = [Caution(text) for text in study_cautions(study)]
+    blocks: list[Block] = []
     if len({comparison.asset for comparison in study.scored_comparisons}) > 1:
         blocks.append(_across_assets(study))
-    for contest in study.contests:
-        first, scored = contest[0], [each for each in contest if len(each.aligned.dates)]
-        blocks += [Heading(first.place if contest[1:] else first.label)]
-        blocks.append(Text(joint_verdict(study, contest)))
-        cautions = {each.horizon: list(comparison_cautions(study, each)) for each in contest}
-        blocks += map(Caution, merged(cautions))
-        if scored and contest[1:]:
-            blocks += _by_horizon(study, contest, scored)
-        blocks += (_league(study, each, folded=bool(contest[1:])) for each in scored)
+    for contest, brief in zip(study.contests, contests(study, []), strict=True):
+        place = contest[0].place if contest[1:] else contest[0].label
+        own: list[Block] = [Heading(place), *_contest(study, contest)]
+        if len(study.contests) > MOST_OPEN:
+            own = [Fold(f"{place}: {headline(brief, str(study.scoring.benchmark))}", own[1:])]
+        blocks += own
     return Section("Result", blocks)
 
 
-def _by_horizon(
-    study: StudyResults, contest: list[Comparison], scored: list[Comparison]
-) -> Iterator[Block]:
-    first, standings = scored[0], [standing(study, each) for each in scored]
-    which = "each period" if first.span == "period" else "the last day of each horizon alone"
-    caption = (
-        f"{first.place}: {study.main_loss(first).upper()} for {which}, as a ratio to that of "
-        f"{study.scoring.benchmark}."
+def _contest(study: StudyResults, contest: list[Comparison]) -> Iterator[Block]:
+    first, scored = contest[0], [each for each in contest if len(each.aligned.dates)]
+    if scored:
+        yield _by_horizon(study, scored) if contest[1:] else _league(study, first, folded=False)
+    yield Text(text := joint_verdict(study, contest))
+    cautions = {each.horizon: list(comparison_cautions(study, each)) for each in contest}
+    yield from map(Caution, merged(cautions))
+    if scored and contest[1:]:
+        yield from (_league(study, each, folded=True) for each in scored)
+    drawn = any(map(study.is_drawn, scored))
+    if drawn and "different inputs" in text:
+        yield _inputs(study, scored[0])
+    if drawn and contest[1:]:
+        yield from outlook.path(study, contest, ranked([standing(study, e) for e in scored]))
+
+
+def _by_horizon(study: StudyResults, scored: list[Comparison]) -> Table:
+    first, scoring, dates = scored[0], study.scoring, scored[0].aligned.dates
+    losses = {
+        loss.upper(): [standing(study, each, loss) for each in scored]
+        for loss in (study.main_loss(first), "mse")
+    }
+    basis = (
+        "That is the Diebold-Mariano test, allowing for autocorrelation. Bold marks the "
+        f"{100 * scoring.confidence:g}% Model Confidence Set. Forecasts of "
+        f"{study.asset_label(first.asset)} are scored against {study.outcome}, on up to "
+        f"{len(dates):,} days from {dates[0]} to {dates[-1]}."
     )
-    yield horizons.table(f"{first.asset}+{first.window}", caption, standings)
-    if any(map(study.is_drawn, scored)):
-        yield from outlook.path(study, contest, horizons.ranked(standings))
+    name = f"{first.asset}+{first.window}"
+    return horizons.table(name, first.place, losses, str(scoring.benchmark), scoring.span, basis)
+
+
+def _inputs(study: StudyResults, comparison: Comparison) -> Table:
+    settings, columns = seen(study, comparison)
+    rows = [
+        (model, ", ".join(dict.fromkeys(inputs_of(model, settings, columns) or ["not known"])))
+        for model in study.standings(comparison)["model"]
+    ]
+    frame = pl.DataFrame(rows, ["model", "daily columns"], orient="row")
+    name, caption = f"seen+{comparison.asset}+{comparison.window}", "what each model sees."
+    return Table(name, f"{comparison.place}: {caption}", frame, folded=True)
 
 
 def _league(study: StudyResults, comparison: Comparison, *, folded: bool) -> Table:
@@ -57,21 +85,21 @@ def _league(study: StudyResults, comparison: Comparison, *, folded: bool) -> Tab
         pl.col("included").alias("in the set"),
         following.alias(f"next forecast, {unit.brief}"),
     )
-    blocks = "".join(
-        f"; blocks of {days:,} days" for days in table["block"].drop_nulls()[:1] if days > 1
-    )
-    yearly = f", as volatility over a year of {study.year(comparison.asset):g} days"
+    shown = frame.drop("in the set")
+    if loss != "MSE":
+        squared = study.standings(comparison, "mse").select("model", MSE="value")
+        shown.insert_column(3, table.join(squared, "model", "left", maintain_order="left")["MSE"])
     caption = (
-        f"{comparison.label}: models by {loss}, best first, with the two-sided "
-        f"Diebold-Mariano test against {benchmark}, the Model Confidence Set (bold{blocks}), and "
-        "each model's forecast of its own target from the last day of data"
-        f"{yearly if unit.year else ''}."
+        f"{comparison.label}: models by {loss}, best first. Bold models cannot be told from the "
+        f"best, at {100 * study.scoring.confidence:g}% confidence. DM tests against {benchmark}."
     )
+    for days in table["block"].drop_nulls()[:1]:
+        caption += f" MCS resamples blocks of {days:,} days." * (days > 1)
+    caption += " The next forecast is of the model's own target"
+    caption += f", as volatility over a year of {unit.year:g} days." if unit.year else "."
     bold = {(row, "model") for row, kept in enumerate(table["included"]) if kept}
-    folded = folded or not study.is_drawn(comparison)
-    if folded:  # the table of horizons says the rest
-        caption = f"{comparison.label}: {loss}, p-values, and the next forecasts."
-    return Table(f"league+{comparison.slug}", caption, frame, bold, folded=folded)
+    name, bars = f"league+{comparison.slug}", [f"ratio to {benchmark}"]
+    return Table(name, caption, shown, bold, folded=folded, csv=frame, bars=bars)
 
 
 def _next(study: StudyResults, comparison: Comparison, model: str) -> float:
@@ -98,9 +126,12 @@ def _across_assets(study: StudyResults) -> Table:
         pl.col("included").sum().alias("in the set on"),
     )
     caption = (
-        f"Across assets: each model's loss as a ratio to that of {study.scoring.benchmark}, and on "
-        "how many assets it is the best, or cannot be told from the best."
+        "Across assets, best first. Each model's loss is a ratio to that of "
+        f"{study.scoring.benchmark}. The last columns count the assets on which it is the best, "
+        "or cannot be told from the best."
     )
-    return Table(
-        "across_assets", caption, frame.sort("window", "horizon", "mean ratio", nulls_last=True)
-    )
+    frame = frame.sort("window", "horizon", "mean ratio", nulls_last=True)
+    alike = [name for name in ("window", "horizon") if frame[name].n_unique() == 1]
+    if rows["window"].str.contains("in-sample").any():
+        alike = [name for name in alike if name != "window"]
+    return Table("across_assets", caption, frame.drop(alike), csv=frame, bars=["mean ratio"])

@@ -90,7 +90,6 @@ def _summary(study: StudyResults) -> Table:
         rows, schema | dict.fromkeys(_STATISTICS.values(), pl.Float64), orient="row"
     )
     caption = (
-        "Summary statistics, in decimal units. A normal has kurtosis 3. A small p-value of the "
-        "augmented Dickey-Fuller test (constant, cube-root lag rule) rejects a unit root."
+        "Summary statistics, in decimal units. ADF has a constant, and lags by the cube-root rule."
     )
-    return Table("summary", caption, frame, folded=len(rows) > 20)
+    return Table("summary", caption, frame, folded=True, mixed=True)

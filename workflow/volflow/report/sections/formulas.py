@@ -5,13 +5,12 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from volflow.config.features import parse
 from volflow.models.shared.features import evaluate
 from volflow.report import style
-from volflow.report.blocks import Block, Heading, Plot, Section, Table
+from volflow.report.blocks import Block, Chart, Fold, Heading, Line, Panel, Plot, Section, Table
 from volflow.report.study import StudyResults
 
 _LONGEST = 1200  # characters of a formula on the page
@@ -84,22 +83,19 @@ def _evolved(slug: str, place: str, fits: pl.DataFrame) -> list[Block]:
     ]
 
 
-def _front(slug: str, place: str, fits: pl.DataFrame) -> Plot:
-    def draw(figure: Figure) -> None:
-        axes = figure.subplots()
-        for index, rows in enumerate(("searched", "held out")):
-            change = 100 * (fits[f"front_{rows.replace(' ', '_')}"].to_numpy() - 1)
-            nodes, look = np.arange(change.shape[1]), style.line(index)
-            axes.plot(nodes, change.mean(axis=0), marker="o", ms=3, label=f"rows {rows}", **look)
-            axes.fill_between(nodes, *np.quantile(change, [0.25, 0.75], axis=0), alpha=0.15, **look)
-        axes.set(xlabel="Most nodes in the tree", ylabel="Change in squared error, %")
-        axes.legend(loc="lower left")
-
+def _front(slug: str, place: str, fits: pl.DataFrame) -> Chart:
+    lines = []
+    for index, rows in enumerate(("searched", "held out")):
+        change = 100 * (fits[f"front_{rows.replace(' ', '_')}"].to_numpy() - 1)
+        nodes, (low, high) = range(change.shape[1]), np.quantile(change, [0.25, 0.75], axis=0)
+        lines.append(Line(f"rows {rows}", nodes, low, index, upper=high))
+        lines.append(Line(f"rows {rows}", nodes, change.mean(axis=0), index))
     caption = (
         "What the best tree up to each size adds to the regression, as a mean over runs and fits; "
         "bands hold half of the fits. A gain that does not show on held-out rows is overfitting."
     )
-    return Plot(f"front+{slug}", f"Size against error: {place}", caption, draw, 2.6)
+    panel, along = Panel("Change in squared error, %", lines), "Most nodes in the tree"
+    return Chart(f"front+{slug}", f"Size against error: {place}", caption, [panel], along)
 
 
 def _features(study: StudyResults, asset: str, model: str, fits: pl.DataFrame) -> list[Block]:
@@ -110,22 +106,14 @@ def _features(study: StudyResults, asset: str, model: str, fits: pl.DataFrame) -
         return []
     title = f"The features of {model}: {study.asset_label(asset)}"
     caption = "What the search could choose from, in decimal units. Lags are not drawn."
-    draw, height = partial(_draw_features, daily, texts), 0.8 + 1.15 * -(-len(texts) // 3)
-    return [Plot(f"features+{asset}+{model}", title, caption, draw, height)]
-
-
-def _draw_features(daily: pl.DataFrame, texts: list[str], figure: Figure) -> None:
-    grid = figure.subplots(-(-len(texts) // 3), min(3, len(texts)), sharex=True, squeeze=False)
-    for axes, text in zip(grid.flat, texts, strict=False):
+    panels = []
+    for text in texts:
         with np.errstate(all="ignore"):
             values = evaluate(parse(text), lambda n: daily[n].cast(pl.Float64).to_numpy()[None])[0]
-        axes.plot(daily["date"].to_numpy(), values, lw=0.6, **style.line(0))
-        axes.set_title(textwrap.shorten(text, 48))
-    for axes in grid.flat[len(texts) :]:
-        axes.set_axis_off()
-    locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
-    labels = ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
-    grid[0, 0].xaxis.set(major_locator=locator, major_formatter=labels)
+        line = Line("", daily["date"], values, 0)
+        panels.append(Panel("", [line], title=textwrap.shorten(text, 32)))
+    chart = Chart(f"features+{asset}+{model}", title, caption, panels, small=True)
+    return [Fold(f"The features of {model}, day by day", [chart])]
 
 
 def _formulas(slug: str, place: str, fits: pl.DataFrame) -> Table:

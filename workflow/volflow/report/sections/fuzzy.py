@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from volflow.arrays import Floats
 from volflow.report import style
-from volflow.report.blocks import Block, Heading, Plot, Section, Table
+from volflow.report.blocks import Block, Chart, Fold, Heading, Line, Panel, Plot, Section, Table
 from volflow.report.study import Comparison, StudyResults
 
 _PARAMETERS = ("centre", "width", "omega", "alpha", "beta")
@@ -55,8 +55,9 @@ def _rules(comparison: Comparison, slug: str, fits: Mapping[str, Mapping[str, An
         for rule in range(1, fit["rules"] + 1)
     ]
     caption = (
-        f"{comparison.place}: the rules of the last fit, in decimal units, and its in-sample "
-        "gain over the plain model. Standard errors and further lags are under Parameters."
+        f"{comparison.place}: the rules of the last fit. They are in decimal units, and the "
+        "gain is in-sample, over the plain model. Standard errors and further lags are under "
+        "Parameters."
     )
     return Table(f"rules+{slug}", caption, pl.DataFrame(rows))
 
@@ -117,10 +118,10 @@ def _as_returns(
         if f"#{index}" in days.columns
     ]
     caption = (
-        f"{comparison.label}: the RMSE of a predicted return drawn as sqrt(h) times a "
-        "standard normal, as its expectation sqrt(mean(r^2 + h)). It rewards a low variance "
-        "forecast, right or wrong, and no model can beat zero. Rank models by QLIKE or MSE, "
-        "not by this."
+        f"{comparison.label}: the RMSE of predicted returns. A return is drawn as sqrt(h) times "
+        "a standard normal, and the RMSE is its expectation, sqrt(mean(r^2 + h)). It rewards a low "
+        "variance forecast, right or wrong, and no model can beat zero. Rank models by QLIKE or "
+        "MSE, not by this."
     )
     table = Table(
         f"predicted_returns+{slug}", caption, pl.DataFrame(rows, ["forecast", "RMSE"], orient="row")
@@ -134,22 +135,19 @@ def _as_returns(
         "The last days' returns, with each model's 95% band and one simulated draw of sqrt(h) "
         "times a standard normal. The draw is random: only its size is a forecast."
     )
-    draw = partial(_draw_returns, days.tail(_MOST_DAYS), shown, study.seed)
-    title = f"Predicted returns: {comparison.place}"
-    plot = Plot(f"predicted_returns+{slug}", title, caption, draw, 0.9 + 1.4 * len(shown))
-    return [table, plot] if shown else [table]
+    days, title = days.tail(_MOST_DAYS), f"Predicted returns: {comparison.place}"
+    normal = np.random.default_rng(abs(study.seed)).normal(size=len(days))
+    panels = [_returns(days, normal, model, variance) for model, variance in shown.items()]
+    chart = Chart(f"predicted_returns+{slug}", title, caption, panels)
+    title = f"{comparison.place}: variances read as forecasts of returns"
+    return [Fold(title, [table, chart] if shown else [table])]
 
 
-def _draw_returns(
-    days: pl.DataFrame, variances: Mapping[str, Floats], seed: int, figure: Figure
-) -> None:
-    column = figure.subplots(len(variances), sharex=True, sharey=True, squeeze=False)[:, 0]
-    dates, normal = days["date"].to_numpy(), np.random.default_rng(abs(seed)).normal(size=len(days))
-    for axes, (model, variance) in zip(column, variances.items(), strict=True):
-        size = 100 * np.sqrt(np.maximum(variance, 0))
-        band = -1.96 * size, 1.96 * size
-        axes.fill_between(dates, *band, color=style.GREY, alpha=0.4, lw=0, label="95% band")
-        axes.plot(dates, 100 * days["return"].to_numpy(), color=style.INK, label="return")
-        axes.plot(dates, size * normal, label="simulated draw", **style.line(0))
-        axes.set(title=model, ylabel="Return, %")
-    style.legend(figure, column[0])
+def _returns(days: pl.DataFrame, normal: Floats, model: str, variance: Floats) -> Panel:
+    dates, size = days["date"], 100 * np.sqrt(np.maximum(variance, 0))
+    lines = [
+        Line("95% band", dates, -1.96 * size, upper=1.96 * size),
+        Line("return", dates, 100 * days["return"], style.COLOURS.index("#000000")),
+        Line("simulated draw", dates, size * normal, 0),
+    ]
+    return Panel("Return, %", lines, title=model)

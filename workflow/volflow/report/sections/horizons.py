@@ -1,44 +1,52 @@
 """Several horizons at a glance: one table of models by horizons, and the path of the forecasts."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 import polars as pl
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from volflow.arrays import Floats
-from volflow.report import style
-from volflow.report.blocks import Plot, Table
-from volflow.report.horizons import Standing, days
+from volflow.report.blocks import Chart, Line, Panel, Table
+from volflow.report.horizons import Standing, days, ranked
 from volflow.report.units import Unit
 
-_MOST_TESTED = 4  # horizons whose p-values still fit beside the ratios
-_MOST_LINES = 6
+_MOST_PAIRED = 4  # horizons whose p-values, or second loss, still fit beside the ratios
+_MOST_LINES = 4
+_LEVELS = 0.1, 0.05, 0.01
 
 
-def ranked(standings: Sequence[Standing]) -> list[str]:
-    """The models by their mean rank."""
-    places = pl.concat(each.table.select("model").with_row_index() for each in standings)
-    means = places.group_by("model", maintain_order=True).mean()
-    return means.sort("index", maintain_order=True)["model"].to_list()
-
-
-def table(name: str, caption: str, standings: Sequence[Standing]) -> Table:
-    """`caption` says what the ratios are of."""
-    models, ratios, p_values, bold = ranked(standings), [], [], set()
-    for horizon, rows, _ in standings:
-        own = pl.DataFrame({"model": models}).join(rows, "model", "left", maintain_order="left")
-        ratios.append(own["ratio"].alias(heading := days([horizon])))
-        p_values.append(own["p_value"].alias(f"{heading}, p-value"))
-        bold |= {(row, heading) for row, close in enumerate(own["close"]) if close}
-    caption += " Bold: it cannot be told from the best at that horizon."
-    if len(standings) <= _MOST_TESTED:
-        caption += " The p-values are against the benchmark."
-        ratios += p_values
-    frame = pl.DataFrame([pl.Series("model", models), *ratios])
-    return Table(f"horizons+{name}", caption, frame, bold)
+def table(
+    name: str,
+    place: str,
+    losses: Mapping[str, Sequence[Standing]],
+    benchmark: str,
+    span: str,
+    basis: str,
+) -> Table:
+    """The table for a paper. `losses` has the one that ranks first. `basis` ends its notes."""
+    main, *others = losses
+    models, paired = ranked(losses[main]), len(losses[main]) <= _MOST_PAIRED
+    names = pl.DataFrame({"model": models})
+    shown, ratios, p_values, bold, stars = [], [], [], set(), {}
+    for loss in (main, *others) if paired else (main,):
+        for horizon, rows, _ in losses[loss]:
+            own = names.join(rows, "model", "left", maintain_order="left")
+            shown.append(own["ratio"].alias(heading := f"{loss}, {days([horizon])}"))
+            bold |= {(row, heading) for row, close in enumerate(own["close"]) if close}
+            for row, p_value in enumerate(own["p_value"].fill_null(1)):
+                stars[row, heading] = sum(p_value < level for level in _LEVELS)
+            if loss == main:
+                ratios.append(own["ratio"].alias(days([horizon])))
+                p_values.append(own["p_value"].alias(f"{days([horizon])}, p-value"))
+    which = "the mean over its days" if span == "period" else "its last day alone"
+    caption = (
+        f"{place}: forecast losses relative to {benchmark}, by horizon. Below 1, a model beats "
+        f"{benchmark}. Each horizon scores {which}. One, two and three stars mark a difference "
+        f"from {benchmark} that is significant at 10%, 5% and 1%, in a two-sided test. {basis}"
+    )
+    csv = names.hstack(ratios + p_values * paired)
+    frame = names.hstack(shown)
+    return Table(f"horizons+{name}", caption, frame, bold, csv=csv, stars=stars, groups=[*losses])
 
 
 def path(
@@ -50,42 +58,21 @@ def path(
     models: list[str],
     unit: Unit,
     recent: Floats | None = None,
-) -> Iterator[Plot]:
+) -> Iterator[Chart]:
     """`paths` has, best model first, a row for each horizon: the forecast, and two ends of a band.
 
     `recent` has the outcomes of the last days of data. All are daily values.
     """
     paths = {model: unit.of(own) for model, own in paths.items() if np.isfinite(own[:, 0]).any()}
-    if len(paths) > _MOST_LINES:
-        paths = dict(list(paths.items())[:_MOST_LINES])
-        caption += f" Only the best {_MOST_LINES} models are drawn."
-    if paths:
-        past = None if recent is None else unit.of(recent)
-        draw = partial(_draw, horizons, paths, models, unit.label, past)
-        height = 3 + style.legend_height([*paths, "outcome", f"band of {next(iter(paths))}"])
-        yield Plot(f"path+{name}", f"The days ahead: {place}", caption, draw, height)
-
-
-def _draw(
-    horizons: Sequence[int],
-    paths: Mapping[str, Floats],
-    models: list[str],
-    label: str,
-    recent: Floats | None,
-    figure: Figure,
-) -> None:
-    axes = figure.subplots()
-    if recent is not None:
-        past = np.arange(1 - len(recent), 1)
-        axes.plot(past, recent, color=style.GREY, marker="o", markersize=2, label="outcome")
-        axes.axvline(0, color=style.INK, linewidth=0.6)
-    for model, own in paths.items():
-        look = style.line(models.index(model))
-        axes.plot(horizons, own[:, 0], marker="o", markersize=4, lw=1.4, label=model, **look)
+    if not paths:
+        return
+    lines = [
+        Line(model, horizons, own[:, 0], models.index(model), hidden=at >= _MOST_LINES)
+        for at, (model, own) in enumerate(paths.items())
+    ]
     best, own = next(iter(paths.items()))
     if np.isfinite(own[:, 1:]).any():
-        band = {"color": style.line(models.index(best))["color"], "label": f"band of {best}"}
-        axes.fill_between(horizons, own[:, 1], own[:, 2], alpha=0.15, lw=1, **band)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel="Days after the last day of data", ylabel=label)
-    style.legend(figure, axes)
+        lines.append(Line(f"band of {best}", horizons, own[:, 1], lines[0].colour, upper=own[:, 2]))
+    past = [] if recent is None else [Line("outcome", range(1 - len(recent), 1), unit.of(recent))]
+    panel, along = Panel(unit.label, past + lines[::-1]), "Days after the last day of data"
+    yield Chart(f"path+{name}", f"The days ahead: {place}", caption, [panel], along)

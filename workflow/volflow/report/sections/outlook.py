@@ -7,7 +7,8 @@ import polars as pl
 
 from volflow.arrays import Floats
 from volflow.backtest.intervals import BOUNDS
-from volflow.report.blocks import Block, Plot, Section, Table, Text
+from volflow.report import words
+from volflow.report.blocks import Block, Chart, Section, Table, Text
 from volflow.report.inputs import in_words
 from volflow.report.sections import horizons
 from volflow.report.study import Comparison, StudyResults
@@ -54,15 +55,16 @@ def _table(study: StudyResults, contest: list[Comparison], level: float) -> Bloc
         "% a day": "Returns are in % a day. ",
     }.get(unit_of(str(study.scoring.proxy), year).brief, "")
     caption = (
-        f"{first.place}: each model's next forecast of its own target's mean up to the horizon, "
-        f"with a {100 * level:g}% interval once it has enough past errors. {shown}Coverage is how "
-        f"often its earlier intervals held the outcome, and should be near {100 * level:g}%."
+        f"{first.place}: the next forecasts, with {100 * level:g}% intervals. Each is of the mean "
+        "of the model's own target up to the horizon, and has an interval once there are enough "
+        f"past errors. {shown}The coverage of past intervals should be near {100 * level:g}%."
     )
     name = f"intervals+{first.asset}+{first.window}"
-    return Table(name, caption, frame, folded=len(frame) > _MOST_OPEN)
+    folded = len(frame) > _MOST_OPEN
+    return Table(name, caption, frame.drop("target"), folded=folded, csv=frame)
 
 
-def path(study: StudyResults, contest: list[Comparison], models: list[str]) -> Iterator[Plot]:
+def path(study: StudyResults, contest: list[Comparison], models: list[str]) -> Iterator[Chart]:
     """`models` are best first. One whose target has other units than the proxy is left out."""
     first, proxy = contest[0], str(study.scoring.proxy)
     shown = unit_of(proxy, study.year(first.asset))
@@ -72,11 +74,13 @@ def path(study: StudyResults, contest: list[Comparison], models: list[str]) -> I
         if unit(study, first, model) == shown
     }
     caption = (
-        f"The last values of {proxy}, then each model's forecast of its own target's mean from "
+        f"The last values of {words.column(proxy)}, then each model's forecast of the mean from "
         "day 1 to each horizon."
     )
     targets = {model: study.run_notes(first, model)["observed"] for model in paths}
-    if others := [f"{m} forecasts {target}" for m, target in targets.items() if target != proxy]:
+    if others := [
+        f"`{m}` forecasts {words.column(own)}" for m, own in targets.items() if own != proxy
+    ]:
         caption += f" Levels differ by target: {in_words(others)}."
     if level := study.run_notes(first, study.models[0])["window"].get("interval"):
         caption += f" The band is a {100 * level:g}% prediction interval for that mean."

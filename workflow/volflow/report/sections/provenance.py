@@ -40,7 +40,7 @@ def build(study: StudyResults) -> Section:
                 "settings",
                 "The settings in force, defaults included.",
                 config,
-                folded=len(config) > 30,
+                folded=True,
             ),
             Table(
                 "inputs",
@@ -48,7 +48,7 @@ def build(study: StudyResults) -> Section:
                 pl.DataFrame(
                     files, dict.fromkeys(("asset", "source", "path", "sha256"), pl.String)
                 ),
-                folded=len(files) > 8,
+                folded=True,
             ),
         ],
     )

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from volflow.evaluate.regressions import adjusted
 from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
+from volflow.report.horizons import days
 from volflow.report.study import Comparison, StudyResults
 from volflow.report.verdict import p_in_words
 
@@ -27,9 +28,11 @@ def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
     for comparison in study.drawn_comparisons:
         tests, loss = comparison.rows(study.table("tests")), study.main_loss(comparison)
-        blocks.append(Heading(comparison.label))
+        blocks.append(Heading(comparison.place))
         for p_value, reason in tests.filter(test="spa", loss=loss)["p_value", "reason"].rows():
             claim = f"{study.scoring.benchmark} under {loss.upper()}"
+            if len({each.horizon for each in study.comparisons}) > 1:
+                claim += f" at {days([comparison.horizon])}"
             if p_value is not None:
                 some = "at least one model beats" if p_value < 0.05 else "no model is shown to beat"
                 text = f"Allowing for the search over all rivals, {some} {claim}"
@@ -48,9 +51,7 @@ def build(study: StudyResults) -> Section:
             )
         tables = [*_pairwise(study, comparison, tests), *_regressions(study, comparison, tests)]
         blocks += [table for table in tables if len(table.frame)]
-    if others := [each for each in study.tabled_comparisons if not study.is_drawn(each)]:
-        blocks.append(Heading("Other horizons"))
-    for each in others:
+    for each in (each for each in study.tabled_comparisons if not study.is_drawn(each)):
         table = _pairwise(study, each, each.rows(study.table("tests")))[0]
         caption = f"{each.label}: p-values against {study.scoring.benchmark}."
         blocks += [replace(table, caption=caption, folded=True)] * bool(len(table.frame))
@@ -95,10 +96,8 @@ def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) 
     )
     benchmark = study.scoring.benchmark
     caption = (
-        f"{comparison.label}: p-values against {benchmark}. StepM allows for trying many "
-        "models, and Clark-West holds only for a model that nests the benchmark; both are "
-        "one-sided. GW asks whether the last loss difference predicts the next. There is no "
-        "p-value where a test cannot tell; tests.csv says why."
+        f"{comparison.label}: p-values against {benchmark}. There is none where a test cannot "
+        "tell, and tests.csv says why."
     )
     versus = spread(
         paired.filter(pl.col("test").is_in(list(_ROBUST)), against=benchmark),
@@ -106,9 +105,10 @@ def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) 
         "loss",
         "model",
     )
-    tables = [
-        Table(f"tests+{comparison.slug}", caption, versus, p_values=True, folded=len(versus) > 15)
-    ]
+    shown = versus.sort(pl.col("loss") != "QLIKE", pl.col("loss") != "MSE", maintain_order=True)
+    shown, folded = study.best_first(comparison, shown, "loss"), len(versus) > 15
+    name = f"tests+{comparison.slug}"
+    tables = [Table(name, caption, shown, p_values=True, folded=folded, csv=versus)]
     for value, words in (("statistic", "statistics"), ("p_value", "p-values")):
         frame = spread(once, value, "loss", "model", "against")
         if len(frame) <= 200:  # the rest is in tests.csv
@@ -137,15 +137,14 @@ def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFram
         .select("model", "^(se_)?(const|slope)$", "r_squared", adjusted(n, 1), "unbiased, p-value")
     )
     first = (
-        f"{comparison.label}: Mincer-Zarnowitz regressions of the outcome on each forecast. Judge "
-        "bias by the p-value, since Newey-West errors tend to be too small here."
+        f"{comparison.label}: Mincer-Zarnowitz regressions, for bias. Judge it by the "
+        "p-value, since the standard errors (Newey-West) tend to be too small here."
     )
     if comparison.aligned.signed:
         direction = tests.filter(test="pt").select(
             "model", PT="statistic", **{"PT p-value": "p_value"}
         )
         single = single.join(direction, on="model", maintain_order="left")
-        first += " PT is the Pesaran-Timmermann test of direction."
     adds = tests.filter(test="encompassing").select("model", "against", **{"p-value": "p_value"})
     pairs = (
         fitted.filter(test="encompassing")
@@ -156,7 +155,19 @@ def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFram
         f"{comparison.label}: encompassing regressions. A small p-value says that the model adds "
         "to the other."
     )
-    tables = [Table(f"regressions+{comparison.slug}", first, single)]
-    return tables + [Table(f"encompassing+{comparison.slug}", second, pairs, folded=True)] * (
-        len(pairs) <= 200
-    )
+    tables = [("regressions", first, single), ("encompassing", second, pairs)]
+    return [
+        Table(
+            f"{name}+{comparison.slug}",
+            caption,
+            study.best_first(comparison, rows).rename(_heading),
+            folded=True,
+            csv=rows,
+        )
+        for name, caption, rows in tables[: 1 + (len(pairs) <= 200)]
+    ]
+
+
+def _heading(name: str) -> str:
+    name = name.replace("const", "constant").replace("r_squared", "R-squared").replace("_", " ")
+    return f"standard error of {name[3:]}" if name.startswith("se ") else name

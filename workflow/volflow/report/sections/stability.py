@@ -1,23 +1,21 @@
 """When a lead held: the fluctuation test, and the study's named periods."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from matplotlib.figure import Figure
 
 from volflow.arrays import Floats
 from volflow.evaluate.breakdown import Dates
 from volflow.evaluate.fluctuation import SHARE, Fluctuation, fluctuations
 from volflow.evaluate.losses import daily_losses
-from volflow.report import style
-from volflow.report.blocks import Block, Caution, Plot, Section, Table, Text
+from volflow.report.blocks import Block, Caution, Chart, Line, Panel, Section, Table, Text
+from volflow.report.horizons import spread
 from volflow.report.inputs import in_words
 from volflow.report.study import Comparison, StudyResults, ahead
 
-_MOST_LINES, _MOST_PANELS, _MOST_OPEN = 4, 3, 12
+_MOST_LINES = 4
 
 
 class Losses(NamedTuple):
@@ -68,20 +66,36 @@ def periods(
     dates = "; ".join(f"{each} is {first} to {last}" for each, (first, last) in named.items())
     # A model's name holds no space, so it cannot clash with these headings.
     keys = {"period": "named period", "horizon": "days ahead", "n": "days scored"}
-    ratios, close, p_values = (
+    ratios, p_values = (
         rows.rename(keys).pivot("model", index=list(keys.values()), values=values)
+        for values in ("ratio", "p_value")
+    )
+    plural = pl.when(pl.col("horizon") > 1).then(pl.lit("days")).otherwise(pl.lit("day"))
+    heading = pl.format("{}, {} {}", "period", "horizon", plural)
+    ranks = rows.with_columns(heading=heading).sort(
+        pl.col("ratio").mean().over("model"), nulls_last=True, maintain_order=True
+    )
+    headings = rows.select(heading.unique(maintain_order=True)).to_series().to_list()
+    shown, close, tested = (
+        ranks.pivot("heading", index="model", values=values).select("model", *headings)
         for values in ("ratio", "close", "p_value")
     )
-    bold = {(at, m) for m in close.columns[len(keys) :] for at, yes in enumerate(close[m]) if yes}
+    bold = {(at, name) for name in headings for at, yes in enumerate(close[name]) if yes}
+    benchmark, groups = str(study.scoring.benchmark), list(named)
     caption = (
-        f"{place}: {loss.upper()} in each named period, as a ratio to that of "
-        f"{study.scoring.benchmark} ({dates}). Bold: it cannot be told from the best. A row with "
-        "no bold is too short to tell."
+        f"{place}: {loss.upper()} in each named period, relative to {benchmark}. Here {dates}. "
+        "Bold models cannot be told from the best. A column with no bold is too short to tell."
     )
-    yield Table(f"periods+{name}", caption, ratios, bold)
-    caption = f"{place}: p-values against {study.scoring.benchmark} in each named period."
-    frame = p_values.drop(str(study.scoring.benchmark), strict=False)
-    yield Table(f"periods_p_values+{name}", caption, frame, p_values=True, folded=True)
+    yield Table(f"periods+{name}", caption, shown, bold, csv=ratios, groups=groups)
+    yield Table(
+        f"periods_p_values+{name}",
+        f"{place}: p-values against {benchmark} in each named period.",
+        tested.filter(pl.col("model") != benchmark),
+        p_values=True,
+        folded=True,
+        csv=p_values.drop(benchmark, strict=False),
+        groups=groups,
+    )
 
 
 def moving(
@@ -99,19 +113,19 @@ def moving(
             reason = next(iter(found.values())).result.reason
             yield Text(f"{place}: the fluctuation test cannot tell when a lead held: {reason}.")
         return
-    if len(told) > _MOST_PANELS:
-        told = [told[0], told[len(told) // 2], told[-1]]
     shown = [m for m, own in told[0][1].items() if own.critical][:_MOST_LINES]
     caption = (
         f"Each model's lead over {benchmark} in a moving window of {SHARE:.0%} of the days, drawn "
-        "at the window's middle. Above the grey band it is significantly ahead, and below it "
-        "behind. A model that is as good at all times leaves the band in 5% of samples."
+        "at the window's middle. Above the upper dashed line it is significantly ahead, and "
+        "below the lower one behind. A model that is as good at all times crosses one of them in "
+        "5% of samples."
     )
     if len(told[0][1]) > _MOST_LINES:
         caption += f" Only the best {_MOST_LINES} rivals are drawn."
-    title = f"Giacomini-Rossi fluctuation test, {loss.upper()}: {place}"
-    height = 1 + 1.5 * len(told) + style.legend_height(shown)
-    yield Plot(f"fluctuation+{name}", title, caption, partial(_draw, study, shown, told), height)
+    title = f"When a lead held, by the fluctuation test of {loss.upper()}: {place}"
+    yield Chart(
+        f"fluctuation+{name}", title, caption, [_panel(study, shown, *e) for e in spread(told)]
+    )
     yield _table(name, f"{place}: the fluctuation test against {benchmark}", panels)
 
 
@@ -126,21 +140,19 @@ def _table(name: str, caption: str, panels: Sequence[_Panel]) -> Table:
             first, last = dates[path.argmax()], dates[path.argmax() - len(path)]
             rows.append((model, horizon, result.p_value, *shares, f"{first} to {last}"))
     headings = "model", "horizon", "p-value", "ahead, %", "behind, %", "its best window"
-    caption += ", and the share of windows in which each model is significantly ahead or behind."
+    caption += ". Ahead and behind are the shares of windows in which that is significant."
     frame = pl.DataFrame(rows, headings, orient="row", infer_schema_length=None)
-    return Table(f"fluctuation+{name}", caption, frame, folded=len(rows) > _MOST_OPEN)
+    return Table(f"fluctuation+{name}", caption, frame, folded=True)
 
 
-def _draw(study: StudyResults, shown: list[str], panels: Sequence[_Panel], figure: Figure) -> None:
-    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    for axes, ((horizon, dates, _), found) in zip(column, panels, strict=True):
-        axes.axhspan(-1, 1, color=style.GREY, alpha=0.3, linewidth=0)
-        axes.axhline(0, color=style.INK, linewidth=0.6)
-        for model in (each for each in shown if each in found):
-            _, path, critical = found[model]
-            if path is not None and critical:
-                middles = dates[(len(dates) - len(path)) // 2 :][: len(path)]
-                look = style.line(study.models.index(model))
-                axes.plot(middles, path / critical, label=model, **look)
-        axes.set(title=ahead(horizon, study.scoring.span), ylabel="Lead / critical value")
-    style.legend(figure, column[0])
+def _panel(
+    study: StudyResults, shown: list[str], losses: Losses, found: dict[str, Fluctuation]
+) -> Panel:
+    lines = []
+    for model in (each for each in reversed(shown) if each in found):
+        _, path, critical = found[model]
+        if path is not None and critical:
+            middles = losses.dates[(len(losses.dates) - len(path)) // 2 :][: len(path)]
+            lines.append(Line(model, middles, path / critical, study.models.index(model)))
+    title = ahead(losses.horizon, study.scoring.span).capitalize()
+    return Panel("lead over its critical value", lines, levels=(-1, 1), title=title)

@@ -1,16 +1,12 @@
 """What trading on each forecast of returns would have earned."""
 
-from functools import partial
-
 import polars as pl
-from matplotlib.figure import Figure
 
 from volflow import storage
 from volflow.config.trading import Trading
 from volflow.evaluate.trading import BUY_AND_HOLD, equity, performance
 from volflow.measures.year import EXCHANGE_YEAR
-from volflow.report import style
-from volflow.report.blocks import Block, Heading, Plot, Section, Table, Text
+from volflow.report.blocks import Block, Chart, Heading, Line, Panel, Section, Table, Text
 from volflow.report.study import StudyResults
 
 
@@ -37,21 +33,19 @@ def build(study: StudyResults) -> Section:
         )
         luck = 2 * (year / len(comparison.aligned.dates)) ** 0.5
         caption = (
-            f"{comparison.place}: long or short by the forecast's sign, after costs, in a year "
-            f"of {year:g} days. Over this sample an information ratio within {luck:.1f} of zero "
-            "could well be luck."
+            f"{comparison.place}: trading results after costs, best first. Each model goes long "
+            f"or short by its forecast's sign, in a year of {year:g} days. Over this sample an "
+            f"information ratio within {luck:.1f} of zero could well be luck."
         )
-        levered = days["leveraged"].n_unique()
-        height = 0.8 + 2.2 * levered + style.legend_height(set(days["model"]))
-        plot = Plot(
+        plot = Chart(
             f"equity+{slug}",
             f"Equity: {comparison.place}",
             "The worth of 1 invested at the start, after costs.",
-            partial(_draw, study, days),
-            height,
+            [_panel(study, days, each) for each in days["leveraged"].unique().sort()],
         )
+        shown = frame.sort("leveraged", -pl.col("information ratio"), nulls_last=True)
         blocks += [Heading(comparison.place), Text(_terms(settings, comparison.asset))]
-        blocks += [Table(f"trading+{slug}", caption, frame), plot]
+        blocks += [Table(f"trading+{slug}", caption, shown, csv=frame), plot]
         for (leveraged,), own in days.group_by("leveraged", maintain_order=True):
             # A model's name holds no space, so none can clash with this column's.
             months = own.group_by(
@@ -79,27 +73,22 @@ def _terms(settings: Trading, asset: str) -> str:
     )
     if settings.leverage:
         text += (
-            f" Leverage follows a log-HAR of {settings.leverage}, and is highest where its "
+            f" Leverage follows a log-HAR of `{settings.leverage}`, and is highest where its "
             f"forecast {settings.leverage_on} most. Borrowing costs "
             f"{settings.borrowing_rate:.2%} a year."
         )
     return text
 
 
-def _draw(study: StudyResults, days: pl.DataFrame, figure: Figure) -> None:
-    column = figure.subplots(days["leveraged"].n_unique(), sharex=True, sharey=True, squeeze=False)[
-        :, 0
+def _panel(study: StudyResults, days: pl.DataFrame, leveraged: bool) -> Panel:
+    shown = days.filter((pl.col("leveraged") == leveraged) | (pl.col("model") == BUY_AND_HOLD))
+    lines = [
+        Line(
+            model,
+            own["date"],
+            own.select(equity()).to_series(),
+            None if model == BUY_AND_HOLD else study.models.index(model),
+        )
+        for (model, _), own in shown.group_by("model", "leveraged", maintain_order=True)
     ]
-    for (model, leveraged), own in days.group_by("model", "leveraged", maintain_order=True):
-        holding = model == BUY_AND_HOLD
-        look = {"color": style.GREY, "lw": 2} if holding else style.line(study.models.index(model))
-        for axes in column if holding else [column[int(leveraged)]]:
-            axes.plot(
-                own["date"].to_numpy(),
-                own.select(equity()).to_series().to_numpy(),
-                label=model,
-                **look,
-            )
-    for axes, label in zip(column, ("Worth of 1", "Worth of 1, leveraged"), strict=False):
-        axes.set_ylabel(label)
-    style.legend(figure, column[0])
+    return Panel("Worth of 1" + ", leveraged" * leveraged, lines, levels=(1,))

@@ -8,17 +8,28 @@ import numpy as np
 import polars as pl
 
 from volflow import storage
-from volflow.report import style
-from volflow.report.blocks import Block, Caution, Heading, Plot, Section, Table, Text
-from volflow.report.horizons import merged
+from volflow.report.blocks import (
+    Block,
+    Caution,
+    Chart,
+    Heading,
+    Line,
+    Panel,
+    Plot,
+    Section,
+    Table,
+    Text,
+)
+from volflow.report.horizons import merged, ranked
 from volflow.report.sections import horizons, stability
 from volflow.report.sections.provenance import inline, made_with
 from volflow.report.study import MOST_DRAWN
 from volflow.report.units import unit_of
 from volflow.report.universe import Pooled, UniverseResults, close_to_best, joint_verdict
-from volflow.report.universe_plots import draw_gains, draw_ratios
+from volflow.report.universe_plots import draw_ratios
+from volflow.report.words import counted
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_LINES = 40, 4
 
 
 def build(universe: UniverseResults, *, traded: bool) -> Section:
@@ -26,11 +37,12 @@ def build(universe: UniverseResults, *, traded: bool) -> Section:
     for index, contest in enumerate(universe.contests):
         first, scored = contest[0], [each for each in contest if each.facts["members"]]
         blocks += [Heading(first.place if contest[1:] else first.label)]
+        if scored:
+            blocks.append(_by_horizon(scored) if contest[1:] else _standings(first, folded=False))
         blocks.append(Text(joint_verdict(contest)))
         blocks += map(Caution, merged({each.horizon: list(each.cautions()) for each in contest}))
         if scored and contest[1:]:
-            blocks += _by_horizon(scored)
-        blocks += (_standings(each, folded=bool(contest[1:])) for each in scored)
+            blocks += [*(_standings(each, folded=True) for each in scored), *_path(scored)]
         if scored and index < MOST_DRAWN:
             blocks += _evidence(scored)
     if traded:
@@ -39,20 +51,26 @@ def build(universe: UniverseResults, *, traded: bool) -> Section:
     return Section(f"Across {universe.name}", blocks)
 
 
-def _by_horizon(contest: list[Pooled]) -> Iterator[Block]:
+def _by_horizon(contest: list[Pooled]) -> Table:
+    first, study = contest[0], contest[0].universe.study
+    losses = {
+        loss.upper(): [each.standing_by(loss) for each in contest] for loss in (first.loss, "mse")
+    }
+    basis = (
+        "Bold marks the models that cannot be told from the best. Losses are averaged over the "
+        f"days of {counted(first.facts['members'], 'member')}, against {study.outcome}, and the "
+        "tests allow for members that move together."
+    )
+    name, benchmark = first.slug.rpartition("+")[0], str(study.scoring.benchmark)
+    return horizons.table(name, first.place, losses, benchmark, study.scoring.span, basis)
+
+
+def _path(contest: list[Pooled]) -> Iterator[Block]:
     first, standings = contest[0], [each.standing for each in contest]
     study, name = first.universe.study, first.slug.rpartition("+")[0]
-    which = (
-        "each period" if study.scoring.span == "period" else "the last day of each horizon alone"
-    )
-    caption = (
-        f"{first.place}: average {first.loss.upper()} for {which}, as a ratio to that of "
-        f"{study.scoring.benchmark}."
-    )
-    yield horizons.table(name, caption, standings)
     paths = {
         model: np.array([each.facts["next"].get(model, [np.nan] * 3) for each in contest])
-        for model in horizons.ranked(standings)
+        for model in ranked(standings)
     }
     caption = (
         "The median member's forecast of the mean from day 1 to each horizon. The band holds the "
@@ -106,8 +124,8 @@ def _intervals(name: str, pooled: Pooled) -> Iterator[Table]:
         path = universe.study.results.forecasts(universe.name, universe.study.models[0], window)
         level = 100 * storage.read_notes(path)["window"]["interval"]
         caption = (
-            f"{pooled.place}: how often each model's {level:g}% prediction intervals held the mean "
-            "of its own target up to the horizon, over all members' days."
+            f"{pooled.place}: coverage of the {level:g}% prediction intervals. Each is for the "
+            "mean of the model's own target up to the horizon. All members' days are counted."
         )
         yield Table(f"intervals+{name}", caption, frame, folded=len(frame) > _MOST_ROWS // 2)
 
@@ -125,14 +143,13 @@ def _standings(pooled: Pooled, *, folded: bool) -> Table:
         pl.col("members").alias("of"),
     )
     caption = (
-        f"{pooled.label}: {pooled.loss.upper()} as a ratio to that of {scoring.benchmark}, best "
-        "first. The average is over all members' days, and the p-value tests it against the "
-        "benchmark's. The rest is member by member: the ratios, and on how many a model is the "
-        f"best, or in the {100 * scoring.confidence:g}% Model Confidence Set."
+        f"{pooled.label}: models by {pooled.loss.upper()}, best first. Each loss is a ratio to "
+        f"that of {scoring.benchmark}. The average is over all members' days, and the p-value "
+        "tests it against the benchmark's. The rest is member by member: the ratios, and on how "
+        f"many a model is the best, or in the {100 * scoring.confidence:g}% Model Confidence Set."
     )
-    if folded:
-        caption = f"{pooled.label}: the ratios and wins of {pooled.loss.upper()}, member by member."
-    return Table(f"across+{pooled.slug}", caption, frame, {(0, "model")}, folded=folded)
+    name, bold = f"across+{pooled.slug}", {(0, "model")}
+    return Table(name, caption, frame, bold, folded=folded, bars=["average loss"])
 
 
 def _details(pooled: Pooled) -> Iterator[Block]:
@@ -150,15 +167,24 @@ def _details(pooled: Pooled) -> Iterator[Block]:
             partial(draw_ratios, study.models, rivals, ratios),
             1.1 + 0.42 * len(rivals),
         )
-        if len(days := pooled.days):
-            yield Plot(
-                f"gains+{pooled.slug}",
-                f"Cumulative gain in average {loss} over {benchmark}: {pooled.label}",
-                "A line that rises steadily is a lasting lead. One that jumps owes it to few days.",
-                partial(draw_gains, study.models, benchmark, days),
-                2.8 + style.legend_height(rivals),
-            )
+        if len(pooled.days):
+            yield _gains(pooled, rivals)
         yield _members(pooled, ratios, rivals)
+
+
+def _gains(pooled: Pooled, rivals: list[str]) -> Chart:
+    study, loss = pooled.universe.study, pooled.loss.upper()
+    base, lines = pooled.days.filter(model=(benchmark := study.scoring.benchmark)), []
+    for at, model in enumerate(rivals):
+        gain = (base["value"] - pooled.days.filter(model=model)["value"]).cum_sum()
+        share, colour = 100 * gain / base["value"].sum(), study.models.index(model)
+        lines.append(Line(model, base["date"], share, colour, hidden=at >= _MOST_LINES))
+    return Chart(
+        f"gains+{pooled.slug}",
+        f"Gain in average {loss} over {benchmark}: {pooled.label}",
+        "A line that rises steadily is a lasting lead. One that jumps owes it to few days.",
+        [Panel(f"Gain so far, % of {benchmark}'s whole {loss}", lines[::-1], levels=(0,))],
+    )
 
 
 def _members(pooled: Pooled, ratios: pl.DataFrame, rivals: list[str]) -> Table:
@@ -217,7 +243,5 @@ def provenance(universe: UniverseResults) -> Section:
         f"metadata of daily/{universe.name}.parquet."
     )
     frame = pl.DataFrame(rows, ["key", "settings"], orient="row")
-    table = Table(
-        f"settings+{universe.name}", "The settings in force.", frame, folded=len(rows) > 30
-    )
+    table = Table(f"settings+{universe.name}", "The settings in force.", frame, folded=True)
     return Section(f"Provenance of {universe.name}", [Text(text), table])

@@ -11,6 +11,7 @@
     ticks: { show: false },
   };
   const STEPS = [1, 2, 7, 14, 30, 60, 90, 180, 365, 730, 1825, 3650, 9125, 18250].map(days => days * DAY);
+  const WHOLE = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000];
   const DATES = [
     [365 * DAY, "{YYYY}", null, null, null, null, null, null, 1],
     [28 * DAY, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
@@ -35,7 +36,7 @@
   }
 
   // The day under the cursor, with each line's value.
-  function readOut(plot, columns) {
+  function readOut(plot, columns, along) {
     const { idx, left, top } = plot.cursor;
     if (idx == null || left < 0) return hideTip();
     const rows = columns.flatMap(({ line, top: upper }, at) => {
@@ -45,8 +46,9 @@
       return element("div", "", swatch(line), line.label, element("b", "", written(value) + end));
     });
     const box = plot.over.getBoundingClientRect();
-    const day = new Date(1000 * plot.data[0][idx]).toISOString().slice(0, 10);
-    showTip(box.left + left, box.top + top, element("b", "", day), ...rows);
+    const place = plot.data[0][idx];
+    const day = along ? `${along}: ${place}` : new Date(1000 * place).toISOString().slice(0, 10);
+    showTip(box.left + left, box.top + top, element("b", "", day), ...rows.reverse());
   }
 
   function ruleLevels({ ctx, bbox, valToPos }, levels) {
@@ -63,14 +65,13 @@
     ctx.restore();
   }
 
-  function series({ line }, count) {
-    const dots = line.points || (count < 30 && !line.upper);
+  function series({ line }) {
     return {
       show: !line.hidden,
       stroke: line.upper ? "transparent" : line.colour,
       width: line.backdrop ? 1 : 1.3,
       dash: line.dashes.map(length => length * devicePixelRatio),
-      points: { show: dots, size: 6, fill: line.colour, stroke: line.colour },
+      points: { show: line.dotted, size: 5, fill: line.colour, stroke: line.colour },
       ...(line.points && { paths: () => null }),
     };
   }
@@ -78,7 +79,9 @@
   function drawPanel(holder, panel, chart) {
     const columns = panel.lines.flatMap(line => [{ line }, ...(line.upper ? [{ line, top: true }] : [])]);
     const tables = columns.map(({ line, top }) => [chart.days[line.days], unpacked(top ? line.upper : line.values)]);
-    const last = panel === chart.panels.at(-1);
+    const last = chart.small || panel === chart.panels.at(-1);
+    const height = chart.small ? 90 : chart.panels.length === 1 ? 230 : panel === chart.panels[0] && chart.panels.length === 2 ? 200 : 130;
+    const dates = { incrs: STEPS, values: DATES }, numbers = { incrs: WHOLE, values: (_, ticks) => ticks.map(String) };
     const range = (_, low, high) => {
       const [least, most] = uPlot.rangeNum(Math.min(low ?? 0, ...panel.levels), Math.max(high ?? 1, ...panel.levels), 0.05, true);
       return chart.whole() ? [panel.limits[0] ?? least, panel.limits[1] ?? most] : [least, most];
@@ -86,21 +89,21 @@
     let pointed = false;
     const options = {
       width: holder.clientWidth,
-      height: (chart.panels.length === 1 ? 250 : panel === chart.panels[0] ? 200 : 150) + 36 * last,
+      height: height + 36 * last,
       padding: [8, 14, last ? 0 : 8, 0],
       tzDate: seconds => uPlot.tzDate(new Date(1000 * seconds), "Etc/UTC"),
       legend: { show: false },
-      scales: { x: { range: () => chart.shown }, y: { range } },
+      scales: { x: { time: !chart.along, range: () => chart.shown }, y: { range } },
       axes: [
-        { ...AXIS, incrs: STEPS, space: 56, size: last ? 40 : 0, values: last ? DATES : () => [] },
+        { ...AXIS, space: 50, size: chart.along ? 24 : 38, ...(chart.along ? numbers : dates), ...(!last && { size: 0, values: () => [] }) },
         { ...AXIS, size: 52, values: (_, ticks) => ticks.map(written) },
       ],
-      series: [{}, ...columns.map((column, at) => series(column, tables[at][0].length))],
-      bands: columns.flatMap(({ line, top }, at) => (top ? { series: [at + 1, at], fill: `${line.colour}4d` } : [])),
+      series: [{}, ...columns.map(series)],
+      bands: columns.flatMap(({ line, top }, at) => (top ? { series: [at + 1, at], fill: `${line.colour}33` } : [])),
       cursor: { y: false, drag: { setScale: false }, points: { size: 6 }, bind: { dblclick: () => () => chart.zoom(...chart.all) } },
       hooks: {
         draw: [plot => ruleLevels(plot, panel.levels)],
-        setCursor: [plot => pointed && readOut(plot, columns)],
+        setCursor: [plot => pointed && readOut(plot, columns, chart.along)],
         setSelect: [plot => {
           const { left, width } = plot.select;
           if (width > 4) chart.zoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
@@ -126,7 +129,8 @@
 
   // A key for each name, which hides or shows its lines in every panel.
   function keys(chart, drawn) {
-    const lines = new Map(chart.panels.flatMap(panel => panel.lines).map(line => [line.label, line]));
+    const named = chart.panels.flatMap(panel => [...panel.lines].reverse()).filter(line => line.label);
+    const lines = named.filter((line, at) => named.findIndex(other => other.label === line.label) === at);
     const key = line => button(!line.hidden, ({ currentTarget }) => {
       const show = currentTarget.getAttribute("aria-pressed") === "false";
       currentTarget.setAttribute("aria-pressed", show);
@@ -134,33 +138,37 @@
         columns.forEach((column, at) => column.line.label === line.label && plot.setSeries(at + 1, { show }));
       }
     }, swatch(line), line.label);
-    return element("div", "keys", ...(lines.size > 1 ? [...lines.values()].map(key) : []));
+    return element("div", "keys", ...(lines.length > 1 ? lines.map(key) : []));
   }
 
   function drawChart(holder) {
     const chart = JSON.parse(holder.querySelector("script").textContent);
     if (!chart.panels.length) return;
-    chart.days = chart.days.map(text => unpacked(text).map(day => day * DAY));
+    const step = chart.along ? 1 : DAY;
+    chart.days = chart.days.map(text => unpacked(text).map(day => day * step));
     const first = Math.min(...chart.days.map(days => days[0])), last = Math.max(...chart.days.map(days => days.at(-1)));
-    chart.shown = chart.all = first < last ? [first, last] : [first - DAY, last + DAY];
+    chart.shown = chart.all = first < last ? [first, last] : [first - step, last + step];
     chart.whole = () => chart.shown[0] === chart.all[0] && chart.shown[1] === chart.all[1];
 
-    const spans = SPANS.map(([name, days]) => [name, last - days * DAY]).filter(([, from]) => from > first);
+    const spans = SPANS.map(([name, days]) => [name, last - days * DAY]).filter(([, from]) => !chart.along && from > first);
     const choices = [...spans, ["All", chart.all[0]]].map(([name, from]) => {
       return { from, made: button(name === "All", () => chart.zoom(from, chart.all[1]), name) };
     });
     const hint = element("span", "", "Drag across the chart to zoom. Double-click to go back.");
-    holder.append(element("div", "zoom", ...choices.map(({ made }) => made), hint));
-    const drawn = chart.panels.map(panel => drawPanel(holder, panel, chart));
+    const cells = chart.panels.map(() => element("div", ""));
+    if (spans.length) holder.append(element("div", "zoom", ...choices.map(({ made }) => made)));
+    if (holder === document.querySelector(".chart")) holder.querySelector(".zoom")?.append(hint);
+    holder.append(element("div", chart.small ? "panels small" : "panels", ...cells), element("p", "axis along", chart.along));
+    const drawn = chart.panels.map((panel, at) => drawPanel(cells[at], panel, chart));
     holder.append(keys(chart, drawn));
 
     chart.zoom = (min, max) => {
-      chart.shown = [min, Math.max(max, min + DAY)];
+      chart.shown = [min, Math.max(max, min + step)];
       for (const { plot } of drawn) plot.setScale("x", { min, max: chart.shown[1] });
       for (const { from, made } of choices) made.setAttribute("aria-pressed", from === min && max === chart.all[1]);
     };
     new ResizeObserver(() => {
-      const width = holder.clientWidth;
+      const width = cells[0].clientWidth;
       for (const { plot } of drawn) if (width && width !== plot.width) plot.setSize({ width, height: plot.height });
     }).observe(holder);
   }
