@@ -154,8 +154,26 @@ class Egarch(WithOrders):
 
     kind: Literal["egarch"] = "egarch"
 
-    @property
-    def one_step_only(self) -> str | None:
-        if fat := [dist for dist in self.densities if dist in ("t", "skewt")]:
-            return f"with `dist: {fat[0]}` later variances have no finite mean (use normal or ged)"
-        return super().one_step_only
+
+class Aparch(WithOrders):
+    """APARCH(p,q), an asymmetric model of a power of the volatility."""
+
+    kind: Literal["aparch"] = "aparch"
+    delta: float | None = Field(default=None, strict=True, ge=0.05, le=4)
+    """Fixes the power, which is otherwise estimated. 1 gives TARCH."""
+
+
+class Figarch(GarchFamily):
+    """FIGARCH(p,d,q), in which a shock fades as a power of time, not geometrically."""
+
+    kind: Literal["figarch"] = "figarch"
+    p: Annotated[Order, _lags(0, 1)] = 1
+    """Whether it has `psi` (1) or not (0), or a list to choose from."""
+    q: Annotated[Order, _lags(0, 1)] = 1
+    """Whether it has `beta` (1) or not (0), or a list to choose from."""
+
+
+class Component(GarchFamily):
+    """Component GARCH, in which the variance returns to a level that itself moves slowly."""
+
+    kind: Literal["component"] = "component"

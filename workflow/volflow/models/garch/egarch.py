@@ -17,11 +17,12 @@ import numpy as np
 from volflow.arrays import Floats
 from volflow.config.models.garch import Egarch
 from volflow.models.shared.likelihood import family
-from volflow.models.shared.likelihood.arithmetic import namespace, reciprocal
-from volflow.models.shared.likelihood.densities import Density, Ged
+from volflow.models.shared.likelihood.arithmetic import inverse, namespace
+from volflow.models.shared.likelihood.densities import NODES, Density, Ged
 from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.lagged import Lagged
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, LOG_LIMIT, Bounds, Named, Scalar
+from volflow.models.shared.likelihood.variance import distinct
 
 fit, forecast = family.fit, family.forecast
 
@@ -40,10 +41,6 @@ class EgarchVariance(Lagged):
     """The coordinate `alpha` is the sum over all lags."""
 
     in_logs = True
-
-    @property
-    def pairs(self) -> list[tuple[str, str]]:
-        return list(zip(self.names("alpha"), self.names("gamma"), strict=True))
 
     @property
     def bounds(self) -> Bounds:
@@ -94,15 +91,41 @@ class EgarchVariance(Lagged):
         state = {**state, "h": np.where(np.abs(state["h"]) < LOG_LIMIT, state["h"], np.nan)}
         weights = self.weights(p, self.loads(p, density))
         path = self.mean_path(p["omega"], weights, state, steps)
-        zeros = dict.fromkeys(self.states, 0 * p["omega"])
-        sizes, signs = (
-            self.mean_path(0.0, weights, self.moved(0.0, zeros, [p[n] for n in names]), steps)
-            for names in (self.names("alpha"), self.names("gamma"))
-        )
-        for back in range(steps - 1):
-            size, sign = sizes[:, back], signs[:, back]
-            path[:, back + 1 :] += (_log_mgf(size, sign, p, density) - size * _MEAN_SIZE)[:, None]
+        own, fit = distinct(p)
+        effects = self._fat_effects if density.in_logs else self._effects
+        path[:, 1:] += effects(own, density, steps - 1).cumsum(axis=1)[fit] if steps > 1 else 0.0
         return np.exp(path)
+
+    def _echoes(self, p: Named, terms: list[Scalar], steps: int) -> Floats:
+        """What comes of `terms`, added to the next days' ln h, after 1, 2, ... days."""
+        nothing = dict.fromkeys(self.states, 0 * p["omega"])
+        weights = self.weights(p, self.loads(p, Density()))
+        return self.mean_path(
+            0.0, weights, self.moved(0.0, nothing, terms, [0 * p["omega"]]), steps
+        )
+
+    def _effects(self, p: Named, density: Density, steps: int) -> Floats:
+        """ln E exp(a day's effect on ln h so many days later), without the limit."""
+        sizes, signs = (
+            self._echoes(p, [p[name] for name in self.names(stem)], steps).T
+            for stem in ("alpha", "gamma")
+        )
+        means = [
+            _half_mgf(size + sign, p, density) + _half_mgf(size - sign, p, density)
+            for size, sign in zip(sizes, signs, strict=True)
+        ]
+        effects: Floats = (np.log(means) - sizes * _MEAN_SIZE).T
+        return effects
+
+    def _fat_effects(self, p: Named, density: Density, steps: int) -> Floats:
+        """The same with the limit, which alone keeps the mean finite under Student's tails."""
+        news = self.news({name: values[:, None] for name, values in p.items()}, NODES)
+        echoes = [self._echoes(p, list(unit), steps) for unit in np.eye(self.shock_lags)]
+        chances, effects = density.chances(p), np.empty_like(echoes[0])
+        for step in range(steps):
+            effect = sum(a[:, step, None] * b for a, b in zip(echoes, news, strict=True))
+            effects[:, step] = np.log((chances * np.exp(effect)).sum(axis=1))
+        return effects
 
     def unit(self, p: Named, scale: Floats) -> Scalar:
         return 1.0
@@ -113,14 +136,9 @@ class EgarchVariance(Lagged):
 
 def _limited(news: Scalar, low: float, high: float) -> Scalar:
     """Level off beyond the range, with no kink to halt a climb."""
-    inside = jnp.clip(news, low, high)
+    inside = namespace(news).clip(news, low, high)
     excess = news - inside
-    return inside + excess * reciprocal(1 + jnp.abs(excess) / _ROOM)
-
-
-def _log_mgf(size: Floats, sign: Floats, p: Named, density: Density) -> Scalar:
-    """ln E exp(size |z| + sign z)."""
-    return np.log(_half_mgf(size + sign, p, density) + _half_mgf(size - sign, p, density))
+    return inside + excess * inverse(1 + abs(excess) / _ROOM)
 
 
 def _half_mgf(slope: Floats, p: Named, density: Density) -> Scalar:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-import jax.numpy as jnp
-
 from volflow.config.models.garch import Gjr
 from volflow.models.shared.likelihood import family
+from volflow.models.shared.likelihood.arithmetic import namespace
 from volflow.models.shared.likelihood.densities import Density
 from volflow.models.shared.likelihood.lagged import Lagged
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, Bounds, Named, Scalar
@@ -18,10 +17,6 @@ class GjrVariance(Lagged):
 
     Under stationarity each weight is fitted as a share of what the limit leaves it.
     """
-
-    @property
-    def pairs(self) -> list[tuple[str, str]]:
-        return list(zip(self.names("alpha"), self.names("gamma"), strict=True))
 
     @property
     def bounds(self) -> Bounds:
@@ -58,9 +53,13 @@ class GjrVariance(Lagged):
         weights = self.weights(p, self.loads(p, Density()))
         return self.started(p["omega"], [weight * presample for weight in weights])
 
+    def by_sign(self, p: Named, residual: Scalar) -> list[Scalar]:
+        """Each lag's weight on this residual."""
+        where = namespace(residual).where
+        return [p[alpha] + where(residual < 0, p[gamma], 0.0) for alpha, gamma in self.pairs]
+
     def advance(self, p: Named, state: Named, residual: Scalar, today: Named) -> Named:
-        weights = [p[alpha] + jnp.where(residual < 0, p[gamma], 0.0) for alpha, gamma in self.pairs]
-        return self.after(p, state, [weight * residual**2 for weight in weights])
+        return self.after(p, state, [weight * residual**2 for weight in self.by_sign(p, residual)])
 
 
 def equation(settings: Gjr) -> GjrVariance:

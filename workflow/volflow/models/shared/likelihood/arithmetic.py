@@ -51,3 +51,8 @@ def namespace(x: Scalar) -> Any:
 def power(x: Scalar, exponent: Scalar) -> Scalar:
     """x^exponent for a positive x, of either kind of array."""
     return jnp.exp(exponent * log(x)) if isinstance(x, jax.Array) else x**exponent
+
+
+def inverse(x: Scalar) -> Scalar:
+    """`reciprocal` for either kind of array."""
+    return reciprocal(x) if isinstance(x, jax.Array) else 1 / x

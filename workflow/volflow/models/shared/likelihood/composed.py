@@ -73,4 +73,5 @@ class Composed:
         return {**own, **self.mean.advance(state, residual, today)}
 
     def _with_regressors(self, p: Named, state: Named, row: Named) -> Named:
-        return {**state, "h": sum((p[x] * row[x] for x in self.regressors), state["h"])}
+        terms = [p[x] * row[x] for x in self.regressors]
+        return {**state, **{name: sum(terms, state[name]) for name in self.equation.levels}}

@@ -13,10 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 
+from volflow.arrays import Floats
 from volflow.models.shared.likelihood.arithmetic import log
 from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
 
-_lgamma = np.vectorize(math.lgamma, otypes=[float])
+lgamma = np.vectorize(math.lgamma, otypes=[float])
+
+_STEPS = np.arange(-24, 28) / 8
+_SIZES = np.exp(0.2 + 1.2 * np.sinh(_STEPS))  # close together near 1, and from 1e-5 to 1e7
+NODES = np.concatenate([-_SIZES, _SIZES])
+"""Values of z for means by quadrature, which bear a kink at 0 and tails that fall as a power."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,16 @@ class Density:
     def kernel(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
         """z is the residual times the root of `precision`, 1 / variance."""
         return residual * residual * precision
+
+    def height(self, p: Named, z: Scalar) -> Scalar:
+        """f(z), but for a constant factor."""
+        return np.exp(-z * z / 2)
+
+    def chances(self, p: Named) -> Floats:
+        """The weight of each of `NODES` in a mean over z: (samples, nodes), or (1, nodes)."""
+        shape = {name: p[name][:, None] for name in ("nu", "skew") if name in p}
+        weights: Floats = self.height(shape, NODES[None]) * np.tile(_SIZES * np.cosh(_STEPS), 2)
+        return weights / weights.sum(axis=1, keepdims=True)
 
     def kurtosis(self, p: Named) -> Scalar:
         return 3.0
@@ -67,6 +83,9 @@ class StudentT(Density):
 
     def kernel(self, c: Named, residual: Scalar, precision: Scalar) -> Scalar:
         return 1 + residual * residual * precision * c["spread"]
+
+    def height(self, p: Named, z: Scalar) -> Scalar:
+        return (1 + z * z / (p["nu"] - 2)) ** (-(p["nu"] + 1) / 2)
 
     def kurtosis(self, p: Named) -> Scalar:
         return np.where(p["nu"] > 4, 3 + 6 / (p["nu"] - 4), np.inf)
@@ -97,6 +116,10 @@ class SkewedT(StudentT):
         spread = jnp.where(w < 0, c["left"], c["right"])
         return 1 + w * w * spread
 
+    def height(self, p: Named, z: Scalar) -> Scalar:
+        a, b = _shift_and_stretch(p["nu"], p["skew"], _t_peak(p["nu"]))
+        return super().height(p, (b * z + a) / (1 + np.sign(b * z + a) * p["skew"]))
+
     def kurtosis(self, p: Named) -> Scalar:
         nu, skew, c = p["nu"], p["skew"], _t_peak(p["nu"])
         a, b = _shift_and_stretch(nu, skew, c)
@@ -121,7 +144,7 @@ class SkewedT(StudentT):
 
 
 def _t_peak(nu: Scalar) -> Scalar:
-    return np.exp(_lgamma((nu + 1) / 2) - _lgamma(nu / 2)) / np.sqrt(np.pi * (nu - 2))
+    return np.exp(lgamma((nu + 1) / 2) - lgamma(nu / 2)) / np.sqrt(np.pi * (nu - 2))
 
 
 def _shift_and_stretch(nu: Scalar, skew: Scalar, peak: Scalar) -> tuple[Scalar, Scalar]:
@@ -149,13 +172,16 @@ class Ged(Density):
         square = residual * residual * precision + 1e-100  # a return of zero has a slope too
         return jnp.exp(c["half_nu"] * (log(square) - c["log_square"]))
 
+    def height(self, p: Named, z: Scalar) -> Scalar:
+        return np.exp(-(np.minimum(abs(z) / self.width(p), 1e3) ** p["nu"]))
+
     def kurtosis(self, p: Named) -> Scalar:
         nu = p["nu"]
-        return np.exp(_lgamma(5 / nu) + _lgamma(1 / nu) - 2 * _lgamma(3 / nu))
+        return np.exp(lgamma(5 / nu) + lgamma(1 / nu) - 2 * lgamma(3 / nu))
 
     def width(self, p: Named) -> Scalar:
         """The s of the density."""
-        return np.exp((_lgamma(1 / p["nu"]) - _lgamma(3 / p["nu"])) / 2)
+        return np.exp((lgamma(1 / p["nu"]) - lgamma(3 / p["nu"])) / 2)
 
 
 DENSITIES = {"normal": Density(), "t": StudentT(), "skewt": SkewedT(), "ged": Ged()}

@@ -44,6 +44,11 @@ class Lagged(Variance):
         """Of a parameter that each lag of the shocks has."""
         return numbered(stem, self.shock_lags)
 
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Each lag's two names, in an asymmetric equation."""
+        return list(zip(self.names("alpha"), self.names("gamma"), strict=True))
+
     def beta_bounds(self, most: float) -> Bounds:
         splits = dict.fromkeys(numbered("split", self.variance_lags)[1:], (0.0, 1.0))
         return {"beta": (0.0, most), **splits} if self.variance_lags else {}
@@ -89,15 +94,14 @@ class Lagged(Variance):
     def moved(self, omega: Scalar, state: Named, *terms: list[Scalar]) -> Named:
         """The state after a day that adds each of `terms` to the days 1, 2, ... after it."""
         carried = [state[name] for name in self.states[1:]]
-        parts = zip_longest([omega], *terms, carried)
-        return dict(zip(self.states, map(_sum, parts), strict=False))
+        return dict(zip(self.states, added([omega], *terms, carried), strict=True))
 
     def after(self, p: Named, state: Named, news: list[Scalar]) -> Named:
         return self.moved(p["omega"], state, news, [beta * state["h"] for beta in self.betas(p)])
 
     def weights(self, p: Named, loads: list[Scalar]) -> list[Scalar]:
         """The share of x that each lag is expected to pass on."""
-        return list(map(_sum, zip_longest(loads, self.betas(p))))
+        return added(loads, self.betas(p))
 
     def mean_path(self, omega: Scalar, weights: list[Scalar], state: Named, steps: int) -> Floats:
         path = [state["h"]]
@@ -111,6 +115,11 @@ class Lagged(Variance):
 
     def diagnostics(self, p: Named, density: Density) -> dict[str, Floats]:
         return {"persistence": _sum(self.weights(p, self.loads(p, density)))}
+
+
+def added(*terms: list[Scalar]) -> list[Scalar]:
+    """Lag by lag."""
+    return list(map(_sum, zip_longest(*terms)))
 
 
 def _sum(terms: Sequence[Scalar | None]) -> Scalar:

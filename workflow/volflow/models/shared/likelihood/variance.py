@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from volflow.arrays import Floats
+from volflow.arrays import Floats, Ints
 from volflow.models.shared.likelihood.densities import Density
 from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
@@ -22,6 +23,8 @@ class Variance(ABC):
     """
 
     in_logs = False
+    levels: ClassVar[tuple[str, ...]] = ("h",)
+    """The states to which omega is added, and so any regressor."""
     memory = 0
     """If not 0, `today["old"]` is the squared residual of so many days before."""
 
@@ -73,3 +76,10 @@ class Variance(ABC):
     def diagnostics(self, p: Named, density: Density) -> dict[str, Floats]:
         """Further columns for the fits file."""
         return {}
+
+
+def distinct(p: Named) -> tuple[Named, Ints]:
+    """Neighbouring origins often share a fit. Return each fit's parameters, and each one's fit."""
+    values = np.nan_to_num(np.array(list(p.values())))
+    begins = np.diff(values, prepend=np.nan).any(axis=0)
+    return {name: each[begins] for name, each in p.items()}, np.cumsum(begins) - 1

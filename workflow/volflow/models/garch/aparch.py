@@ -1,0 +1,131 @@
+"""APARCH(p,q). With s the volatility:
+
+    s(t)^delta = omega + sum of alpha_i (|e(t-i)| - gamma_i e(t-i))^delta
+                       + sum of beta_j s(t-j)^delta
+
+It is fitted as a GJR in |e|^delta, with the weights alpha (1 - gamma)^delta for a rise and
+alpha (1 + gamma)^delta for a fall. The likelihood is smooth in those where gamma reaches 1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from jax.scipy.special import gammaln
+
+from volflow.arrays import Floats
+from volflow.config.models.garch import Aparch
+from volflow.models.garch.gjr import GjrVariance
+from volflow.models.shared.likelihood import family
+from volflow.models.shared.likelihood.arithmetic import inverse, namespace, power
+from volflow.models.shared.likelihood.densities import NODES, Density, lgamma
+from volflow.models.shared.likelihood.estimate import Starts
+from volflow.models.shared.likelihood.lagged import added
+from volflow.models.shared.likelihood.powers import mean_power
+from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
+
+fit, forecast = family.fit, family.forecast
+
+_TINY = 1e-100  # gives a power of zero a slope
+_POWERS = 0.7, 1.3, 2.0
+
+
+@dataclass(frozen=True)
+class AparchVariance(GjrVariance):
+    """Until they are published, `alpha` and `gamma` are GJR's. The state is s^delta."""
+
+    fixed: float | None = None
+
+    def delta(self, p: Named) -> Scalar:
+        return self.fixed or p["delta"]
+
+    @property
+    def bounds(self) -> Bounds:
+        return {**super().bounds, **({} if self.fixed else {"delta": (0.05, 4.0)})}
+
+    def starts(self, typical: Scalar) -> Starts:
+        powers = [self.fixed] if self.fixed else _POWERS
+        each = [
+            [[{**point, "delta": delta} for point in group] for group in groups]
+            for delta in powers
+            for groups in [GjrVariance.starts(self, typical ** (delta / 2))]
+        ]
+        return [[point for group in alike for point in group] for alike in zip(*each, strict=True)]
+
+    def parameters(self, point: Named) -> Named:
+        """The coordinates are weights times E |z|^delta under the normal, as persistence is."""
+        p, delta = dict(super().parameters(point)), self.delta(point)
+        log_gamma = lgamma if namespace(delta) is np else gammaln
+        size = math.e ** (
+            log_gamma((delta + 1) / 2) + (delta * math.log(2) - math.log(math.pi)) / 2
+        )
+        p |= {name: p[name] / size for pair in self.pairs for name in pair}
+        return p if self.fixed else p | {"delta": delta}
+
+    def _size(self, p: Named, residual: Scalar) -> Scalar:
+        if self.fixed in (1, 2):
+            return abs(residual) if self.fixed == 1 else residual**2
+        return power(residual**2 + _TINY, self.delta(p) / 2)
+
+    def averaged(self, p: Named, residual: Scalar) -> Named:
+        size = self._size(p, residual)
+        return {"average_size": size, "average_fall": size * (residual < 0)}
+
+    def start(self, p: Named, presample: Scalar, known: Named) -> Named:
+        """Earlier shocks are at their mean over the sample, or after a backcast, as in `arch`."""
+        before = power(presample, self.delta(p) / 2)
+        news = [
+            p[alpha] * known["average_size"] + p[gamma] * known["average_fall"]
+            if "average_size" in known
+            else self._published(p, alpha, gamma, 1e-5)[0] * before
+            for alpha, gamma in self.pairs
+        ]
+        lasting = [beta * before for beta in self.betas(p)]
+        return self.started(p["omega"], added(news, lasting))
+
+    def advance(self, p: Named, state: Named, residual: Scalar, today: Named) -> Named:
+        size = self._size(p, residual)
+        return self.after(p, state, [weight * size for weight in self.by_sign(p, residual)])
+
+    def variance(self, p: Named, state: Named) -> Scalar:
+        if self.fixed in (1, 2):
+            return state["h"] ** 2 if self.fixed == 1 else state["h"]
+        return power(state["h"], 2 * inverse(self.delta(p)))
+
+    def _news(self, p: Named) -> list[Floats]:
+        """Each lag's, as a multiple of the state: (samples, nodes)."""
+        columns = {name: values[:, None] for name, values in p.items()}
+        size = abs(NODES) ** self.delta(columns)
+        return [weight * size for weight in self.by_sign(columns, NODES)]
+
+    def loads(self, p: Named, density: Density) -> list[Scalar]:
+        finite = self.delta(p) < p["nu"] if density.in_logs else True
+        chances = density.chances(p)
+        return [np.where(finite, (chances * news).sum(axis=1), np.inf) for news in self._news(p)]
+
+    def expected(self, p: Named, state: Named, density: Density, steps: int) -> Floats:
+        exponent = 2 / self.delta(p) + 0 * p["omega"]
+        if steps == 1:
+            return np.reshape(state["h"] ** exponent, (-1, 1))
+        return mean_power(self, {**p, "exponent": exponent}, state, self._news, density, steps)
+
+    def _published(self, p: Named, alpha: str, gamma: str, blunt: float) -> tuple[Scalar, Scalar]:
+        """A weight's root is infinitely steep at 0. Below `blunt` it is made straight."""
+        delta, xp = self.delta(p), namespace(p[alpha])
+        weights = (xp.where(each < 0, 0.0, each) for each in (p[alpha], p[alpha] + p[gamma]))
+        rise, fall = (each * power(each + blunt, 1 / delta - 1) for each in weights)
+        return power((rise + fall) / 2 + _TINY**3, delta), (fall - rise) / (rise + fall + _TINY**3)
+
+    def unit(self, p: Named, scale: Floats) -> Scalar:
+        return scale ** self.delta(p)
+
+    def in_units(self, p: Named, scale: Floats) -> Named:
+        out = dict(super().in_units(p, scale))
+        for alpha, gamma in self.pairs:
+            out[alpha], out[gamma] = self._published(p, alpha, gamma, _TINY)
+        return out
+
+
+def equation(settings: Aparch) -> AparchVariance:
+    orders = settings.most("p"), settings.most("q")
+    return AparchVariance(settings.stationary, *orders, settings.delta)
