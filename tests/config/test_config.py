@@ -65,7 +65,7 @@ def check(text):
         ("assets: {a: {daily: nowhere.csv}}", "assets.a.daily: .*nowhere.csv"),
         ("assets: {on: {daily: resources/demo/wti.csv}}", "Put the name in quotes"),
         (
-            "{models: {m: {kind: egarch, dist: t}}, windows: {w: {kind: full, horizons: [5]}}}",
+            "{models: {m: {kind: gjr, exog: rv}}, windows: {w: {kind: full, horizons: [5]}}}",
             "windows.w.horizons: model 'm' forecasts one day ahead only",
         ),
     ],

@@ -105,7 +105,7 @@ def test_gjr_forecasts_the_mean_variance():
 
 
 @pytest.mark.parametrize(
-    "model", [{"kind": "egarch", "dist": "t"}, {"kind": "garch", "exog": ["rv"]}], ids=str
+    "model", [{"kind": "garch", "mean_exog": ["rv"]}, {"kind": "garch", "exog": ["rv"]}], ids=str
 )
 def test_undefined_horizons_are_refused(model):
     with pytest.raises(VolflowError, match="one day ahead only"):

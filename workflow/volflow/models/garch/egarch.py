@@ -11,13 +11,13 @@ either side.
 import math
 from collections.abc import Iterator
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 
 from volflow.arrays import Floats
 from volflow.config.models.garch import Egarch
 from volflow.models.shared.likelihood import family
-from volflow.models.shared.likelihood.arithmetic import inverse, namespace
+from volflow.models.shared.likelihood.arithmetic import exp, inverse, namespace
 from volflow.models.shared.likelihood.densities import NODES, Density, Ged
 from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.lagged import Lagged
@@ -80,11 +80,11 @@ class EgarchVariance(Lagged):
         return [each - p[alpha] * _MEAN_SIZE for each, alpha in pairs]
 
     def advance(self, p: Named, state: Named, residual: Scalar, today: Named) -> Named:
-        following = self.after(p, state, self.news(p, residual * jnp.exp(-0.5 * state["h"])))
-        return {**following, "h": jnp.clip(following["h"], -LOG_LIMIT, LOG_LIMIT)}
+        following = self.after(p, state, self.news(p, residual * exp(-0.5 * state["h"])))
+        return {**following, "h": jax.lax.clamp(-LOG_LIMIT, following["h"], LOG_LIMIT)}
 
     def variance(self, p: Named, state: Named) -> Scalar:
-        return jnp.exp(state["h"])
+        return inverse(exp(-0.5 * state["h"]) ** 2)
 
     def expected(self, p: Named, state: Named, density: Density, steps: int) -> Floats:
         """E h is not exp(E ln h): each day to come adds the factor E exp(its effect on ln h)."""
@@ -136,9 +136,19 @@ class EgarchVariance(Lagged):
 
 def _limited(news: Scalar, low: float, high: float) -> Scalar:
     """Level off beyond the range, with no kink to halt a climb."""
+    if not isinstance(news, jax.Array):
+        return _levelled(news, low, high)[0]
+    # Its slope is given, as the one that JAX derives takes as long as the rest of the day.
+    limited = jax.custom_jvp(lambda news: _levelled(news, low, high)[0])
+    limited.defjvps(lambda change, _, news: change * _levelled(news, low, high)[1] ** 2)
+    return limited(news)
+
+
+def _levelled(news: Scalar, low: float, high: float) -> tuple[Scalar, Scalar]:
+    """The limited news, and the share of the excess that it keeps."""
     inside = namespace(news).clip(news, low, high)
-    excess = news - inside
-    return inside + excess * inverse(1 + abs(excess) / _ROOM)
+    kept = 1 / (1 + abs(news - inside) / _ROOM)
+    return inside + (news - inside) * kept, kept
 
 
 def _half_mgf(slope: Floats, p: Named, density: Density) -> Scalar:

@@ -7,6 +7,7 @@ to 3e-6, so a day updates 13 moving sums, and need not add up 1,000 squares.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def _polynomials() -> Floats:
     return coefficients
 
 
-_POLYNOMIALS = _polynomials()
+_TABLE = np.vstack([_RATES, _LEFT, _TOTALS, _polynomials()])
 
 
 @dataclass(frozen=True)
@@ -83,14 +84,13 @@ class FigarchVariance(Variance):
 
     def start(self, p: Named, presample: Scalar, known: Named) -> Named:
         """`cut` is the weight that a square would have on the day after its last."""
-        xp, rates, series = namespace(p["d"]), _RATES[:, None], 0.0
-        psi, beta = p.get("psi", 0.0), p.get("beta", 0.0)
-        for coefficients in _POLYNOMIALS:
-            series = series * (2 * p["d"] - 1) + coefficients[:, None]
-        weights, first, gap = series * (rates - psi), psi + p["d"] - beta, rates - beta
-        passed = (_LEFT[:, None] - beta**_LAGS) / xp.where(abs(gap) < 1e-9, 1.0, gap)
+        xp, d, psi, beta = namespace(p["d"]), p["d"], p.get("psi", 0.0), p.get("beta", 0.0)
+        rates, left, totals, *powers = _TABLE.reshape(_TABLE.shape + (1,) * d.ndim)
+        series = reduce(lambda higher, each: higher * (2 * d - 1) + each, powers)
+        weights, first, gap = series * (rates - psi), psi + d - beta, rates - beta
+        passed = (left - beta**_LAGS) / xp.where(abs(gap) < 1e-9, 1.0, gap)
         cut = sum(weights * passed, first * beta**_LAGS)
-        total = sum(weights * _TOTALS[:, None], first - cut)
+        total = sum(weights * totals, first - cut)
         state = {"h": (p["omega"] + total * presample) / (1 - beta), "cut": cut}
         state |= {name: each * presample for name, each in zip(_SUMS, _TOTALS, strict=True)}
         return state | dict(zip(_WEIGHTS, weights, strict=True))

@@ -55,7 +55,8 @@ class Density:
         """The weight of each of `NODES` in a mean over z: (samples, nodes), or (1, nodes)."""
         shape = {name: p[name][:, None] for name in ("nu", "skew") if name in p}
         weights: Floats = self.height(shape, NODES[None]) * np.tile(_SIZES * np.cosh(_STEPS), 2)
-        return weights / weights.sum(axis=1, keepdims=True)
+        weights /= weights.sum(axis=1, keepdims=True)
+        return weights
 
     def kurtosis(self, p: Named) -> Scalar:
         return 3.0

@@ -1,6 +1,7 @@
 """Maximum likelihood for a batch of samples: starts, climbs, statuses and standard errors."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -145,19 +146,22 @@ def _screen(
 ) -> tuple[Floats, Ints]:
     """Pick the best point of each group with the cheap pass. Return them and their samples."""
     (sample,) = usable.nonzero()
+    every = [start for group in starts for start in group]
+    points = np.empty((len(names), len(every), len(usable)))
+    for row, name in zip(points, names, strict=True):
+        for index, start in enumerate(every):
+            row[index] = start.get(name, 0.0)
+    points = points.clip(lower[:, None], upper[:, None])[:, :, sample]
+    # A sample's candidates go side by side, so that its rows are fetched once.
+    flat = points.transpose(0, 2, 1).reshape(len(names), -1)
+    value = surface.value(flat, np.repeat(sample, len(every))).reshape(-1, len(every))
+    value = np.where(np.isfinite(value), value, -np.inf)
     chosen, values = [], []
-    for group in starts:
-        points = np.empty((len(names), len(group), len(usable)))
-        for row, name in zip(points, names, strict=True):
-            for index, start in enumerate(group):
-                row[index] = start.get(name, 0.0)
-        points = points.clip(lower[:, None], upper[:, None])[:, :, sample]
-        # A sample's candidates go side by side, so that its rows are fetched once.
-        flat = points.transpose(0, 2, 1).reshape(len(names), -1)
-        value = surface.value(flat, np.repeat(sample, len(group))).reshape(-1, len(group))
-        value = np.where(np.isfinite(value), value, -np.inf)
-        chosen.append(points[:, value.argmax(axis=1), np.arange(len(sample))])
-        values.append(value.max(axis=1))
+    for first, stop in pairwise(np.cumsum([0, *map(len, starts)])):
+        chosen.append(
+            points[:, first + value[:, first:stop].argmax(axis=1), np.arange(len(sample))]
+        )
+        values.append(value[:, first:stop].max(axis=1))
     least = np.max(values, axis=0) - np.broadcast_to(hopeless, usable.shape)[sample]
     hopeful = (np.array(values) > least).T
     return np.stack(chosen, axis=-1)[:, hopeful], sample[hopeful.nonzero()[0]]
