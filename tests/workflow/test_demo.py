@@ -65,7 +65,7 @@ def project(folder, run):
 
 @pytest.fixture(scope="module")
 def study(project, run):
-    run(*SMALL_RACE, cwd=project)
+    assert str(project / "results/index.html") in run(*SMALL_RACE, cwd=project)
     return project / "results/studies/outlier_squeezing"
 
 
@@ -75,10 +75,9 @@ def test_the_large_race_is_planned_for_slurm_with_its_new_entrant(project, run):
     config["models"] |= yaml.safe_load(example(PAGE, "yaml"))["models"]
     path.write_text(yaml.safe_dump(config))
     plan = run(*LARGE_RACE, "--dry-run", cwd=project)
-    assert re.search(r"^fit_shard +50$", plan, re.M)
-    assert "forecasts/market/log_har/daily.parquet" in plan
-    for name in ("report.html", "losses.csv", "tests.csv", "mcs.csv"):
-        assert f"results/studies/gp_realised_volatility/{name}" in plan
+    assert "fit_shard: 50" in plan
+    assert f"forecast_asset: {len(config['models'])}" in plan
+    assert "write_report: 1" in plan
 
 
 def test_losses_follow_from_the_prices_and_the_forecasts(study):
