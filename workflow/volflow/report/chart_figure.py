@@ -72,8 +72,8 @@ def _draw(chart: Chart, figure: Figure) -> None:
     low, high = _ends(np.concatenate([[], *places]), 0.01)
     most = 9 // columns
     x = _numbers(low, high, most, whole=True) if chart.along else _dates(low, high, most)
-    scales = [_vertical(panel, 3 if pitch < 2 else 6) for panel in panels]
-    labels = [textwrap.wrap(panel.label, int(12.5 * pitch)) for panel in panels]
+    scales = [_vertical(panel, 4 if pitch < 2 else 6) for panel in panels]
+    labels = [textwrap.wrap(panel.label, int(13.5 * pitch)) for panel in panels]
     margin = 0.14 + 0.16 * max(map(len, labels))
     margin += _LETTER * max(len(text) for y in scales for text in ["", *y.labels])
     width = (style.WIDTH - _RIGHT) / columns
@@ -125,7 +125,7 @@ def _trace(
         known = np.flatnonzero(np.isfinite(y + upper))
         runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
         outlines = [np.r_[np.c_[x[run], y[run]], np.c_[x[run], upper[run]][::-1]] for run in runs]
-        figure.add_artist(PolyCollection(outlines, alpha=0.2, lw=0, **look))
+        figure.add_artist(PolyCollection(outlines, alpha=style.shade(line.colour), lw=0, **look))
         return
     if line.points:
         look["linestyle"] = "none"

@@ -24,6 +24,7 @@ def for_page(chart: Chart) -> dict[str, Any]:
             "values": _packed(line.values),
             "upper": None if line.upper is None else _packed(line.upper),
             "colour": look["color"],
+            "fill": f"{look['color']}{round(255 * style.shade(line.colour)):02x}",
             "dashes": _DASHES.get(look["linestyle"], [8, 2, 2, 2, 2, 2]),
             "backdrop": line.colour is None,
             "points": line.points,

@@ -50,8 +50,11 @@ def _prices(daily: pl.DataFrame, present: set[str], steps: list[str]) -> Iterato
         if name in present:
             yield Panel(label, [Line("", daily["date"], factor * daily[name], 0)])
     for step in steps:
-        low, high = (100 * daily[f"{end}_return_{step}"] for end in ("min", "max"))
-        yield Panel(f"Range of {step} returns, %", [Line("", daily["date"], low, 0, upper=high)])
+        lines = [
+            Line(label, daily["date"], 100 * daily[f"{end}_return_{step}"], colour)
+            for label, end, colour in (("the day's lowest", "min", 1), ("its highest", "max", 2))
+        ]
+        yield Panel(f"{step} returns, %", lines[::-1])
 
 
 def _realised(

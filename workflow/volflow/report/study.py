@@ -225,6 +225,12 @@ class StudyResults:
             self._standings[key] = table.sort("value", nulls_last=True, maintain_order=True)
         return self._standings[key]
 
+    @cached_property
+    def palette(self) -> list[str]:
+        """The models in the order of their colours. The clearest go to those that are drawn."""
+        best = [m for each in self.drawn_comparisons[:1] for m in self.standings(each)["model"]]
+        return list(dict.fromkeys([*best[:1], str(self.scoring.benchmark), *best, *self.models]))
+
     def best_first(self, comparison: Comparison, rows: pl.DataFrame, *before: str) -> pl.DataFrame:
         """Sort rows by their models' standing, within each run of equal values of `before`."""
         models = self.standings(comparison)["model"]

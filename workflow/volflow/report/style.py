@@ -56,6 +56,11 @@ def line(index: int | None) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
 
 
+def shade(index: int | None) -> float:
+    """How opaque a band is."""
+    return 0.4 if index is None else 0.2
+
+
 def legend(figure: "Figure", *panels: "Axes") -> None:
     """Put the panels' legend under the figure, where it covers no data."""
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)

@@ -49,7 +49,7 @@ def place(entry: str, window: str, simulated: bool, in_sample: bool) -> str:
 
 def flawed(status: str, counts: Mapping[str, int]) -> str:
     """`counts` are the forecasts that have this status, by model."""
-    each = [f"{counted(count, 'forecast')} by `{model}`" for model, count in counts.items()]
+    each = [f"{counted(count, 'forecast')} from `{model}`" for model, count in counts.items()]
     return _FLAWS[status].format(in_words(each))
 
 

@@ -44,7 +44,7 @@ def _forecasts(study: StudyResults, comparison: Comparison, ranked: list[str]) -
     outcome, shown = unit.of(aligned.outcome), {m: unit.of(aligned.forecasts[m]) for m in ranked}
     hidden = [model for model in ranked if model != study.scoring.benchmark][_MOST_SHOWN:]
     lines = [
-        Line(model, dates, values, study.models.index(model), hidden=model in hidden)
+        Line(model, dates, values, study.palette.index(model), hidden=model in hidden)
         for model, values in reversed(shown.items())  # the best lies on top
     ]
     highest = np.median([values.max() for values in shown.values()])
@@ -62,7 +62,7 @@ def _gains(study: StudyResults, comparison: Comparison, rivals: list[str]) -> Pa
     ]
     paths = 100 * np.cumsum(base - daily, axis=1) / (base.sum() or np.nan)
     lines = [
-        Line(model, aligned.dates, path, study.models.index(model), hidden=at >= _MOST_SHOWN)
+        Line(model, aligned.dates, path, study.palette.index(model), hidden=at >= _MOST_SHOWN)
         for at, (model, path) in enumerate(zip(rivals, paths, strict=True))
     ]
     # One hopeless model must not flatten the lines of the rest.

@@ -100,7 +100,7 @@ def _lone(study: StudyResults, contest: list[Comparison], best: str) -> Iterator
         values, level = list(outlook.next_mean(study, each, best)), notes["window"].get("interval")
         yield from _next(each.horizon, unit, values, f"by `{best}`", level or 0)
     dates = max((each.aligned.dates for each in contest), key=len)
-    yield Fact("Days scored", f"{len(dates):,}", f"{dates[0]} to {dates[-1]}")
+    yield Fact("Days scored", f"{len(dates):,}", f"{dates[0]:%b %Y} to {dates[-1]:%b %Y}")
 
 
 def _pooled(contest: list[Pooled], best: str) -> Iterator[Fact]:

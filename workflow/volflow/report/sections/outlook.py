@@ -87,4 +87,4 @@ def path(study: StudyResults, contest: list[Comparison], models: list[str]) -> I
     ahead = [each.horizon for each in contest]
     recent = study.daily(first.asset)[proxy].tail(max(_RECENT, ahead[-1])).to_numpy()
     name = f"{first.asset}+{first.window}"
-    return horizons.path(name, first.place, caption, ahead, paths, study.models, shown, recent)
+    return horizons.path(name, first.place, caption, ahead, paths, study.palette, shown, recent)

@@ -20,7 +20,7 @@ _CLASSICAL = {
     "sign": "sign",
     "wilcoxon": "Wilcoxon",
 }
-_MOST_LABELLED = 16
+_MOST_LABELLED, _MOST_SLANTED = 10, 16
 _LIMIT = 5  # of the heat map's colours
 
 
@@ -43,7 +43,7 @@ def build(study: StudyResults) -> Section:
         models = study.standings(comparison)["model"].to_list()
         if len(models) > 2 and pairs["statistic"].count():
             caption = "Best first. Blue: the row's model has the smaller loss."
-            caption += " A star: significant at 5%." * (len(models) <= _MOST_LABELLED)
+            caption += " A star: significant at 5%."
             title = f"Diebold-Mariano statistics, {loss.upper()}: {comparison.label}"
             draw = partial(_heat_map, models, pairs)
             blocks.append(
@@ -60,19 +60,21 @@ def build(study: StudyResults) -> Section:
 
 def _heat_map(models: list[str], pairs: pl.DataFrame, figure: Figure) -> None:
     axes, count = figure.subplots(), len(models)
-    values = np.full((count, count), np.nan)
+    values, starred = np.full((count, count), np.nan), np.zeros((count, count), bool)
     for model, against, statistic, p_value in pairs.drop_nulls("statistic")[
         "model", "against", "statistic", "p_value"
     ].rows():
         row, column = models.index(model), models.index(against)
-        values[row, column] = statistic
+        values[row, column], starred[row, column] = statistic, p_value < 0.05
         if count <= _MOST_LABELLED:
             colour = "white" if abs(statistic) > 3.3 else "black"
             text = f"{statistic:.1f}{'*' * (p_value < 0.05)}"
             axes.text(column, row, text, ha="center", va="center", size=8, color=colour)
     edges = np.arange(count + 1) - 0.5
     cells = axes.pcolormesh(edges, edges, values, cmap="RdBu_r", vmin=-_LIMIT, vmax=_LIMIT)
-    slant = 30 if count <= _MOST_LABELLED else 60
+    if count > _MOST_LABELLED:
+        axes.plot(*starred.nonzero()[::-1], "*", color="white", markersize=6, markeredgewidth=0)
+    slant = 30 if count <= _MOST_SLANTED else 60
     axes.set_xticks(range(count), models, rotation=slant, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(count), models)
     axes.invert_yaxis()

@@ -153,6 +153,6 @@ def _panel(
         _, path, critical = found[model]
         if path is not None and critical:
             middles = losses.dates[(len(losses.dates) - len(path)) // 2 :][: len(path)]
-            lines.append(Line(model, middles, path / critical, study.models.index(model)))
+            lines.append(Line(model, middles, path / critical, study.palette.index(model)))
     title = ahead(losses.horizon, study.scoring.span).capitalize()
-    return Panel("lead over its critical value", lines, levels=(-1, 1), title=title)
+    return Panel("Lead over its critical value", lines, levels=(-1, 1), title=title)

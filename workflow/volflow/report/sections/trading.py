@@ -87,7 +87,7 @@ def _panel(study: StudyResults, days: pl.DataFrame, leveraged: bool) -> Panel:
             model,
             own["date"],
             own.select(equity()).to_series(),
-            None if model == BUY_AND_HOLD else study.models.index(model),
+            None if model == BUY_AND_HOLD else study.palette.index(model),
         )
         for (model, _), own in shown.group_by("model", "leveraged", maintain_order=True)
     ]

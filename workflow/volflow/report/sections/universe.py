@@ -78,7 +78,7 @@ def _path(contest: list[Pooled]) -> Iterator[Block]:
     )
     unit = unit_of(str(study.scoring.proxy), first.facts["days_per_year"])
     ahead = [each.horizon for each in contest]
-    yield from horizons.path(name, first.place, caption, ahead, paths, study.models, unit)
+    yield from horizons.path(name, first.place, caption, ahead, paths, study.palette, unit)
 
 
 def _evidence(contest: list[Pooled]) -> Iterator[Block]:
@@ -164,7 +164,7 @@ def _details(pooled: Pooled) -> Iterator[Block]:
             f"ratios+{pooled.slug}",
             f"{loss} of each member, against {benchmark}: {pooled.label}",
             f"One dot per member, and a bar at the median. Left of the line beats {benchmark}.",
-            partial(draw_ratios, study.models, rivals, ratios),
+            partial(draw_ratios, study.palette, rivals, ratios),
             1.1 + 0.42 * len(rivals),
         )
         if len(pooled.days):
@@ -177,7 +177,7 @@ def _gains(pooled: Pooled, rivals: list[str]) -> Chart:
     base, lines = pooled.days.filter(model=(benchmark := study.scoring.benchmark)), []
     for at, model in enumerate(rivals):
         gain = (base["value"] - pooled.days.filter(model=model)["value"]).cum_sum()
-        share, colour = 100 * gain / base["value"].sum(), study.models.index(model)
+        share, colour = 100 * gain / base["value"].sum(), study.palette.index(model)
         lines.append(Line(model, base["date"], share, colour, hidden=at >= _MOST_LINES))
     return Chart(
         f"gains+{pooled.slug}",

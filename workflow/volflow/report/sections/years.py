@@ -38,7 +38,7 @@ def _chart(study: StudyResults, comparison: Comparison, rows: pl.DataFrame, note
     rivals = [model for model in study.standings(comparison)["model"] if model != benchmark]
     gains = rows.with_columns(gain=-100 * pl.col("change")).sort("year")
     lines = [
-        Line(model, own["year"], own["gain"], study.models.index(model), hidden=at >= _MOST_LINES)
+        Line(model, own["year"], own["gain"], study.palette.index(model), hidden=at >= _MOST_LINES)
         for at, model in enumerate(rivals)
         for own in [gains.filter(model=model)]
     ]

@@ -99,7 +99,7 @@
         { ...AXIS, size: 52, values: (_, ticks) => ticks.map(written) },
       ],
       series: [{}, ...columns.map(series)],
-      bands: columns.flatMap(({ line, top }, at) => (top ? { series: [at + 1, at], fill: `${line.colour}33` } : [])),
+      bands: columns.flatMap(({ line, top }, at) => (top ? { series: [at + 1, at], fill: line.fill } : [])),
       cursor: { y: false, drag: { setScale: false }, points: { size: 6 }, bind: { dblclick: () => () => chart.zoom(...chart.all) } },
       hooks: {
         draw: [plot => ruleLevels(plot, panel.levels)],
@@ -131,6 +131,7 @@
   function keys(chart, drawn) {
     const named = chart.panels.flatMap(panel => [...panel.lines].reverse()).filter(line => line.label);
     const lines = named.filter((line, at) => named.findIndex(other => other.label === line.label) === at);
+    lines.sort((a, b) => a.hidden - b.hidden);
     const key = line => button(!line.hidden, ({ currentTarget }) => {
       const show = currentTarget.getAttribute("aria-pressed") === "false";
       currentTarget.setAttribute("aria-pressed", show);
