@@ -1,8 +1,11 @@
 """What the benchmarks share: pinning to cores, timing child processes, and verdicts."""
 
+import compileall
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from contextlib import contextmanager
@@ -10,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[2]
+FIRST_RELEASE = "92ce7eb"
 
 # Compiled code from the user's own cache would make a cold figure a warm one.
 _USER_CACHE = tempfile.TemporaryDirectory()
@@ -61,6 +65,16 @@ def snakemake(folder, config, cores, *more, root=ROOT):
         return measured(
             [*command, "--configfile", config, "--cores", str(cores)], folder, env=environment
         )
+
+
+def both_releases(folder):
+    """The first release, unpacked into `folder`, and today's. Both are compiled, as by pip."""
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "release", filter="data")
+    for root in (roots := (folder / "release", ROOT)):
+        compileall.compile_dir(root / "workflow", quiet=1)
+    return roots
 
 
 def verdict(label, value, at_least=None, at_most=None):

@@ -4,13 +4,9 @@ The files are stretches of the real daily bars in VOLFLOW_REFERENCE_DATA's panel
 on common dates. Name parts to run only those: first, daily, large, small.
 """
 
-import compileall
-import io
 import json
 import os
-import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -22,14 +18,13 @@ import numpy as np
 import polars as pl
 from arch.data import sp500
 
-from tests.benchmarks.harness import ROOT, on_cores, snakemake, verdict
+from tests.benchmarks.harness import FIRST_RELEASE, both_releases, on_cores, snakemake, verdict
 from tests.simulated import weekdays
 from tests.workflow.project import example
 
 DAYS, LENGTH, EVERY, MEMBERS = 3000, 1000, 21, 500
 MODELS = {"garch": {"kind": "garch"}, "gjr": {"kind": "gjr", "dist": "t"}, "ewma": {"kind": "ewma"}}
 LATEST = "results/latest.csv"
-FIRST_RELEASE = "92ce7eb"
 
 
 def stretches(count):
@@ -158,12 +153,8 @@ def large(folder):
 
 def small(folder):
     """The first README's study on the S&P 500, and again after an edit, beside that release."""
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder / "release", filter="data")
-    config, roots = example(folder / "release/README.md", "yaml"), (folder / "release", ROOT)
-    for root in roots:  # as installing does
-        compileall.compile_dir(root / "workflow", quiet=1)
+    roots = both_releases(folder)
+    config = example(roots[0] / "README.md", "yaml")
     times = np.empty((3, 2, 2))
     for turn, side in np.ndindex(3, 2):
         (own := folder / f"{turn}-{side}").mkdir()

@@ -1,14 +1,26 @@
-"""What planning, reruns and a second core cost: `python -m tests.benchmarks.workflow [PART...]`."""
+"""What planning, reruns, cores and reports cost: `python -m tests.benchmarks.workflow [PART]`."""
 
 import json
+import os
 import re
+import shlex
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+from arch.data import sp500
 
-from tests.benchmarks.harness import ROOT, measured, on_cores, snakemake, verdict
+from tests.benchmarks.harness import (
+    FIRST_RELEASE,
+    ROOT,
+    both_releases,
+    measured,
+    on_cores,
+    snakemake,
+    verdict,
+)
 from tests.simulated import market
 
 BARE = """
@@ -97,9 +109,43 @@ def demo(folder):
     ]
 
 
+def report(folder):
+    """Writing a study's page, figures and tables, beside the first release. The best of three."""
+    kinds = "garch", "gjr", "egarch", "ewma"
+    config = {
+        "assets": {"sp500": {"daily": "prices.csv"}},
+        "models": {kind: {"kind": kind} for kind in kinds}
+        | {f"squeeze_{n}": {"kind": "garch", "squeeze": n} for n in (3, 4)},
+        "windows": {"w": {"kind": "rolling", "length": 1000, "refit_every": 21}},
+        "studies": {"three": {"models": ["garch", "squeeze_3", "ewma"]}, "six": {"risk": {}}},
+    }
+    studies, times = list(config["studies"]), np.empty((3, 2, 2, 2))
+    for side, root in enumerate(both_releases(folder)):
+        (own := folder / str(side)).mkdir()
+        sp500.load().to_csv(own / "prices.csv")
+        snakemake(own, write(own, config), 2, root=root)
+        for turn, at in np.ndindex(3, 2):
+            (page := own / f"results/studies/{studies[at]}/report.html").unlink()
+            snakemake(own, "config.json", 2, str(page.relative_to(own)), root=root)
+            log = (own / f"results/logs/write_report/{studies[at]}.log").read_text()
+            page.unlink()
+            command = [sys.executable, *shlex.split(log.splitlines()[0].partition("python ")[2])]
+            with on_cores(1):
+                alone = measured(command, own, env=os.environ | {"PYTHONPATH": f"{root}/workflow"})
+            times[turn, at, side] = float(re.findall(r"Done in (\S+) s", log)[-1]), alone.seconds
+    met = []
+    for study, (then, now) in zip(studies, times.min(axis=0), strict=True):
+        print(f"the report of {study} models, in a run on two cores: {now[0]:.2f} s")
+        print(f"  in a new process on one core, as on a cluster: {now[1]:.2f} s")
+        print(f"  at {FIRST_RELEASE}: {then[0]:.2f} s and {then[1]:.2f} s")
+        met.append(verdict("in a run, over the first release's", now[0] / then[0], at_most=0.5))
+        met.append(verdict("alone, over the first release's", now[1] / then[1], at_most=0.5))
+    return met
+
+
 def main(*chosen):
     met = []
-    for part in (append, planning, demo):
+    for part in (append, planning, demo, report):
         if not chosen or part.__name__ in chosen:
             with tempfile.TemporaryDirectory() as folder:
                 met += part(Path(folder))

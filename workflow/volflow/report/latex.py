@@ -42,6 +42,9 @@ def latex(table: Table, page: str = "") -> str:
     """
     shown, (title, notes) = columns(table), split_caption(table.caption)
     widths = _narrowed(list(map(_needed, shown)))
+    roomy = [max(width, _width(each.heading)) for each, width in zip(shown, widths, strict=True)]
+    if sum(roomy) + _GAP * len(roomy) <= _PAGE_WIDTH:  # then no heading need wrap
+        widths = roomy
     labels = next((at for at, column in enumerate(shown[:3]) if column.numeric), 1)
     label = re.sub(r"[^\w:+.-]", "-", ":".join(filter(None, ("tab", page, table.name))), flags=re.A)
     parts: list[list[str]] = []
@@ -78,11 +81,14 @@ def _tabular(own: Sequence[tuple[Column, int]], rows: range) -> Iterator[str]:
             rf"\multispan{{{count}}}" + r"\kern4pt\hrulefill\kern4pt" * bool(name)
             for name, count in spans
         )
-        yield " & ".join(tops) + r" \\[-1.5ex]"
-        yield " & ".join(rules) + r" \cr"
-    yield " & ".join(_heading(column, width) for column, width in own) + r" \\"
-    yield _THIN
+        yield " & ".join(tops) + r" \\ \noalign{\vskip1pt}"
+        yield " & ".join(rules) + r" \cr \noalign{\vskip2pt}"
     room = [max((cell.stars for cell in column.cells), default=0) for column, _ in own]
+    headings = (
+        _heading(*each) + _stars(0, most // 2) for each, most in zip(own, room, strict=True)
+    )
+    yield " & ".join(headings) + r" \\"
+    yield _THIN
     for row in rows:
         cells = (
             _typeset(column.cells[row], width) + _stars(column.cells[row].stars, most)
@@ -155,7 +161,7 @@ def _heading(column: Column, width: int) -> str:
 def _typeset(cell: Cell, width: int) -> str:
     wraps = _width(cell.text, cell.bold) > width
     text = _breakable(cell.text) if wraps else _escaped(cell.text)
-    text = f"$-${text[1:]}" if cell.numeric and text.startswith("-") else text
+    text = f"$-${text[1:]}" if cell.numeric and cell.text.startswith("-") else text
     text = rf"\textbf{{{text}}}" if cell.bold else text
     return rf"\parbox[t]{{{width / 2}em}}{{\raggedright {text}\strut}}" if wraps else text
 

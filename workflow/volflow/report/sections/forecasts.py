@@ -22,6 +22,8 @@ def _chart(study: StudyResults, comparison: Comparison) -> Chart:
         f"The outcome, in grey, is {study.outcome_at(comparison.horizon)}; its largest values may "
         "lie off the scale."
     )
+    if comparison.span == "period" and comparison.horizon > 1:
+        caption += " A period is drawn at its last day."
     if rivals and benchmark in ranked:
         panels.append(_gains(study, comparison, rivals))
         caption += (

@@ -40,7 +40,7 @@ def table(
                 p_values.append(own["p_value"].alias(f"{days([horizon])}, p-value"))
     which = "the mean over its days" if span == "period" else "its last day alone"
     caption = (
-        f"{place}: forecast losses relative to {benchmark}, by horizon. Below 1, a model beats "
+        f"Forecast losses relative to {benchmark}, by horizon: {place}. Below 1, a model beats "
         f"{benchmark}. Each horizon scores {which}. One, two and three stars mark a difference "
         f"from {benchmark} that is significant at 10%, 5% and 1%, in a two-sided test. {basis}"
     )

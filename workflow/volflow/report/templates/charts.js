@@ -23,10 +23,11 @@
     return Array.from(new Float32Array(bytes.buffer), value => (Number.isFinite(value) ? value : null));
   };
 
-  const written = value =>
+  // A value that is read out has four digits, and a tick no more than it needs.
+  const written = (value, least = 4) =>
     value !== 0 && (Math.abs(value) < 1e-4 || Math.abs(value) >= 1e7)
       ? Number(value.toPrecision(4)).toExponential()
-      : value.toLocaleString("en", { maximumSignificantDigits: Math.abs(value) < 1e4 ? 4 : 7 });
+      : value.toLocaleString("en", { minimumSignificantDigits: least, maximumSignificantDigits: Math.abs(value) < 1e4 ? 4 : 7 });
 
   function swatch(line) {
     const kind = line.upper ? "band" : line.points ? "points" : line.dashes.length ? "dashed" : "";
@@ -96,7 +97,7 @@
       scales: { x: { time: !chart.along, range: () => chart.shown }, y: { range } },
       axes: [
         { ...AXIS, space: 50, size: chart.along ? 24 : 38, ...(chart.along ? numbers : dates), ...(!last && { size: 0, values: () => [] }) },
-        { ...AXIS, size: 52, values: (_, ticks) => ticks.map(written) },
+        { ...AXIS, size: 56, values: (_, ticks) => ticks.map(tick => written(tick, 1)) },
       ],
       series: [{}, ...columns.map(series)],
       bands: columns.flatMap(({ line, top }, at) => (top ? { series: [at + 1, at], fill: line.fill } : [])),
