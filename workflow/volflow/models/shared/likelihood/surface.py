@@ -1,5 +1,6 @@
 """A batch of samples under one model: its log-likelihoods for the optimiser, and its filter."""
 
+import mmap
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -107,7 +108,11 @@ def _totals(sums: Floats, size: int) -> Totals:
 
 def _buffer(values: Floats) -> jax.Array:
     """One spare value in front gives the first sample a `yesterday`."""
-    room = np.zeros(MAX_ROWS + 1 + _ALIGNMENT)
+    size = MAX_ROWS + 1 + _ALIGNMENT
+    if len(values) < size // 16:  # fresh pages cost nothing until they are touched
+        room = np.frombuffer(mmap.mmap(-1, 8 * size, mmap.MAP_PRIVATE))
+    else:
+        room = np.zeros(size)
     buffer = room[-room.ctypes.data % _ALIGNMENT // room.itemsize :][: MAX_ROWS + 1]
     buffer[1 : 1 + len(values)] = values
     placed: jax.Array = jax.device_put(buffer, may_alias=True)
