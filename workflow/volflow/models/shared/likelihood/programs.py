@@ -68,10 +68,13 @@ def _program(function: Callable[..., Any], model: tuple[Any, ...], arrays: Any) 
     kept = cache.remembered_code("programs", function.__module__, (*system, *key), stored)
     if made:
         return made[0]
-    code, inputs, outputs = pickle.loads(kept["code"].tobytes())
-    loaded: Compiled = serialize_executable.deserialize_and_load(
-        code, inputs, outputs, execution_devices=jax.devices()[:1]
-    )
+    try:
+        code, inputs, outputs = pickle.loads(kept["code"].tobytes())
+        loaded: Compiled = serialize_executable.deserialize_and_load(
+            code, inputs, outputs, execution_devices=jax.devices()[:1]
+        )
+    except Exception:  # whole, but made by a setup that differs in a way that the key misses
+        return build(function.__name__)
     return loaded
 
 
