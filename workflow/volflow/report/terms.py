@@ -68,6 +68,10 @@ TERMS = {
     "persistence": "the share of today's excess variance that is expected to remain tomorrow.",
     "Ljung-Box": "a test of whether a series can be predicted from its own past.",
     "ARCH-LM": "a test of whether volatility still comes in clusters.",
+    "sign bias": "a test of whether yesterday's fall or rise tells of volatility that the model "
+    "has missed.",
+    "AIC": "the log-likelihood, less a charge for each parameter, times -2; lower is better.",
+    "BIC": "as AIC, with a charge that grows with the number of days.",
     "Jarque-Bera": "a test of whether values are normally distributed.",
     "ADF": "the augmented Dickey-Fuller test. A small p-value says that the series returns to "
     "its mean.",

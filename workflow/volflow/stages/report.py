@@ -7,6 +7,7 @@ from volflow.report.sections import (
     answer,
     criteria,
     data,
+    diagnostics,
     forecasts,
     formulas,
     fuzzy,
@@ -28,7 +29,7 @@ from volflow.report.universe import universes_of
 
 _TABLES = (".csv", ".parquet")
 _EVIDENCE = (significance, stability, years, risk)
-_DETAIL = (parameters, selections, formulas, fuzzy, data, provenance)
+_DETAIL = (parameters, diagnostics, selections, formulas, fuzzy, data, provenance)
 
 
 def run(

@@ -1,30 +1,26 @@
 """How the fits went, and how their parameters moved over time."""
 
-import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from matplotlib.figure import Figure
 
-from volflow.report import style
-from volflow.report.blocks import Block, Heading, Plot, Section, Table
+from volflow.evaluate.estimates import MEASURES, Estimates, estimates_of, side_by_side, terms_of
+from volflow.report.blocks import Block, Chart, Heading, Line, Panel, Section, Table
 from volflow.report.study import Comparison, StudyResults
 
 _STATUSES = ("ok", "boundary", "not_converged", "failed")
 _LEVELS = ("mu", "phi", "omega", "const", "omega_rm", "xi")  # in the table, but not drawn
-_MOST_PANELS = 4
+_MOST_PANELS, _MOST_KINDS = 4, 2
 
 
-@dataclass(frozen=True)
-class _Panel:
+class _Drawn(NamedTuple):
     label: str
     values: pl.Expr
     marks: tuple[float, ...] = ()
-    limit: float | None = None  # the axis goes no further from zero than this
+    limit: float = np.inf  # the axis goes no further from zero than this
 
 
 def build(study: StudyResults) -> Section:
@@ -36,15 +32,16 @@ def build(study: StudyResults) -> Section:
             slug = f"{comparison.asset}+{comparison.window}"
             blocks += [
                 Heading(comparison.place),
+                *_last_fits(study, comparison, slug, fits),
                 _statuses(study, comparison, slug, fits),
-                _last_fit(comparison, slug, fits),
             ]
             blocks += _plots(study, comparison, slug, fits)
     return Section("Parameters", blocks)
 
 
 def _estimated(fits: pl.DataFrame) -> list[str]:
-    return [name for name in fits.columns if f"se_{name}" in fits.columns]
+    columns = fits.columns
+    return [name for name in columns if f"se_{name}" in columns]
 
 
 def _statuses(
@@ -61,51 +58,91 @@ def _statuses(
         "which may be harmless or a sign of collapse. Whatever its status, distrust a fit whose "
         "forecasts the safeguard had to filter."
     )
-    return Table(f"statuses+{slug}", caption, pl.DataFrame(rows))
+    frame = pl.DataFrame(rows)
+    return Table(f"statuses+{slug}", caption, frame, folded=frame["fits"].equals(frame["ok"]))
 
 
 def _filtered(forecasts: pl.DataFrame) -> int:
     return forecasts.filter(status="filtered").n_unique(["train_start", "train_end"])
 
 
-def _last_fit(comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]) -> Table:
-    rows = [
-        (model, last["train_end"], name, last[name], last[f"se_{name}"])
-        for model, table in fits.items()
-        for last in table.tail(1).to_dicts()
-        for name in _estimated(table)
-        if last[name] is not None
-    ]
+def _last_fits(
+    study: StudyResults, comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]
+) -> Iterator[Table]:
+    daily = study.daily(comparison.asset)
+    models: dict[str, Estimates] = {}
+    rows = []
+    for model, table in fits.items():
+        if (last := table.row(-1, named=True))["status"] != "failed":
+            measure = study.run_notes(comparison, model)["model"].get("measure", "return")
+            days = daily["date"].is_between(last["train_start"], last["train_end"])
+            days &= daily["return"].is_not_null() & daily[measure].is_not_null()
+            models[model] = own = estimates_of(last, int(days.sum()))
+            if "loglik" not in own.measures:  # its rows need not be the days with a return
+                del own.measures["days"]
+            rows += [(model, last["train_end"], n, v, own.errors[n]) for n, v in own.params.items()]
+            if "rules" in last:  # they have a section of their own
+                own.params.clear()
+    if not models:
+        return
     schema = {"model": pl.String, "fitted to": pl.Date, "parameter": pl.String}
     schema |= {"estimate": pl.Float64, "standard error": pl.Float64}
-    frame = pl.DataFrame(rows, schema, orient="row")
-    frame = frame.with_columns((pl.col("estimate") / pl.col("standard error")).alias("t-ratio"))
-    caption = (
-        f"{comparison.place}: the last fit of each model. A parameter on a bound has no standard "
-        "error."
+    each = pl.DataFrame(rows, schema, orient="row").fill_nan(None)
+    each = each.with_columns((pl.col("estimate") / pl.col("standard error")).alias("t-ratio"))
+    note = (
+        " Each estimate has its standard error in "
+        "round brackets, unless it is on a bound, and its p-value in square ones. A lower AIC or "
+        "BIC is better, among fits of the same days. The half-life is the time in which half of a "
+        "shock to the variance fades."
     )
-    return Table(f"parameters+{slug}", caption, frame, folded=len(frame) > 12)
+    for name, likely in (("models", True), ("regressions", False)):
+        if alike := {m: own for m, own in models.items() if ("loglik" in own.measures) == likely}:
+            title = (
+                f"{comparison.place}: the last fit of each {'model' if likely else 'regression'}."
+            )
+            yield Table(
+                f"last_{name}+{slug}", title + note, _in_words(alike), csv=side_by_side(alike)
+            )
+    caption = f"{comparison.place}: the same estimates with their t-ratios, one a row."
+    yield Table(f"parameters+{slug}", caption, each, folded=True, mixed=True)
+
+
+def _in_words(models: Mapping[str, Estimates]) -> pl.DataFrame:
+    """One column a model, since three each would not fit a page."""
+    params, measures = terms_of(models)
+    columns = {
+        model: [" ".join(own.cells(name)).strip() for name in params]
+        + [own.measure(name) for name in measures]
+        for model, own in models.items()
+    }
+    return pl.DataFrame(
+        {"parameter or measure": params + [MEASURES[n] for n in measures]} | columns
+    )
 
 
 def _plots(
     study: StudyResults, comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]
-) -> Iterator[Plot]:
-    """One set of figures per kind of model, so that like is drawn with like."""
+) -> Iterator[Chart]:
+    """One set of figures for each of the best kinds of model, so that like is drawn with like."""
     kinds: dict[str, dict[str, pl.DataFrame]] = defaultdict(dict)
     for model, table in fits.items():
         # Where a fit chooses its own rules or terms, those of one fit are not the next one's.
         if len(table) > 1 and not {"rules", "selected"} & set(table.columns):
             kinds[study.run_notes(comparison, model)["model"]["kind"]][model] = table
-    for kind, tables in kinds.items():
+    ranked = study.standings(comparison)["model"].to_list() if len(comparison.aligned.dates) else []
+    places = {model: place for place, model in enumerate(dict.fromkeys([*ranked, *fits]))}
+    best = sorted(kinds, key=lambda kind: min(places[model] for model in kinds[kind]))
+    for kind in best[:_MOST_KINDS]:
+        tables = kinds[kind]
         columns = {name for table in tables.values() for name in table.columns}
         names = dict.fromkeys(name for table in tables.values() for name in _estimated(table))
         drawn = [name for name in names if name not in _LEVELS][:_MOST_PANELS]
-        estimates = [_Panel(name, pl.col(name)) for name in drawn]
+        estimates = [_Drawn(name, pl.col(name)) for name in drawn]
         ratios = [
-            _Panel(f"t-ratio of {n}", pl.col(n) / pl.col(f"se_{n}"), (1.96,), 100) for n in drawn
+            _Drawn(f"t-ratio of {n}", pl.col(n) / pl.col(f"se_{n}"), (1.96,), 100) for n in drawn
         ]
         moments = [
-            _Panel(label, pl.col(name), (1.0,), 2)
+            _Drawn(label, pl.col(name), (1.0,), 2)
             for name, label in (
                 ("persistence", "second moment"),
                 ("fourth_moment", "fourth moment"),
@@ -134,43 +171,24 @@ def _plots(
                 "alpha + beta and 3 alpha^2 + 2 alpha beta + beta^2.",
             ),
         ):
-            if panels and (name == "estimates" or len(kinds) == 1):  # keeps a wide aligned short
-                height = 0.6 + 1.3 * len(panels) + style.legend_height(tables)
-                draw = partial(_draw, study, tables, panels)
-                yield Plot(
+            if panels and (name == "estimates" or len(kinds) == 1):  # a page stays short
+                yield Chart(
                     f"{name}+{slug}+{kind}",
                     f"{title} of {kind}: {comparison.place}",
                     caption,
-                    draw,
-                    height,
+                    [_panel(study, tables, each) for each in panels],
                 )
 
 
-def _draw(
-    study: StudyResults, fits: Mapping[str, pl.DataFrame], panels: list[_Panel], figure: Figure
-) -> None:
-    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    for axes, panel in zip(column, panels, strict=True):
-        for model, table in fits.items():
-            present = set(panel.values.meta.root_names()) <= set(table.columns)
-            values = (
-                table.select(panel.values).to_series().to_numpy()
-                if present
-                else np.full(len(table), np.nan)
-            )
-            look = style.line(study.models.index(model))
-            axes.plot(
-                table["train_end"].to_numpy(),
-                values,
-                label=model,
-                marker="." if len(table) < 60 else None,
-                **look,
-            )
-        for mark in panel.marks:
-            axes.axhline(mark, color=style.INK, linestyle="--", linewidth=0.7)
-        if panel.limit:
-            low, high = np.clip(axes.dataLim.intervaly, -panel.limit, panel.limit)
-            margin = 0.05 * (high - low) or 0.05
-            axes.set_ylim(low - margin, high + margin)
-        axes.set_ylabel(textwrap.fill(panel.label, 18))
-    style.legend(figure, column[0])
+def _panel(study: StudyResults, fits: Mapping[str, pl.DataFrame], drawn: _Drawn) -> Panel:
+    lines = [
+        Line(model, table["train_end"], table.select(drawn.values).to_series(), index)
+        for index, model in enumerate(study.models)
+        if (table := fits.get(model)) is not None
+        if set(drawn.values.meta.root_names()) <= set(table.columns)
+    ]
+    values = np.concatenate([np.asarray(line.values, float) for line in lines])
+    low, high = (
+        side * drawn.limit if (side * values > drawn.limit).any() else None for side in (-1, 1)
+    )
+    return Panel(drawn.label, lines, drawn.marks, (low, high))
