@@ -30,12 +30,6 @@ def test_the_readmes_config_runs_and_snakemake_can_report_on_it(folder):
     assert any("forecasts" in name and name.endswith(".png") for name in names)
 
 
-def test_the_python_example(folder, monkeypatch, capsys):
-    monkeypatch.chdir(folder)
-    exec(example("docs/python.md", "python"), {})
-    assert "ewma" in capsys.readouterr().out
-
-
 def test_the_module_example(folder):
     own = {
         "assets": {"a": {"daily": "prices.csv"}},

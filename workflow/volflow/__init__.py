@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from volflow.backtest.notebook import run_backtest
     from volflow.errors import VolflowError
     from volflow.evaluate.notebook import compare_forecasts
+    from volflow.fitting.notebook import fit
     from volflow.ingest.notebook import read_file
     from volflow.measures.asset_table import daily_table
     from volflow.portfolio.notebook import forecast_covariance
@@ -19,6 +20,7 @@ __all__ = [
     "VolflowError",
     "compare_forecasts",
     "daily_table",
+    "fit",
     "forecast_covariance",
     "read_file",
     "run_backtest",
@@ -30,6 +32,7 @@ _HOMES = {
     "VolflowError": "errors",
     "compare_forecasts": "evaluate.notebook",
     "daily_table": "measures.asset_table",
+    "fit": "fitting.notebook",
     "forecast_covariance": "portfolio.notebook",
     "read_file": "ingest.notebook",
     "run_backtest": "backtest.notebook",

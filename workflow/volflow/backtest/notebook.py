@@ -43,6 +43,12 @@ def run_backtest(
 
 def model_settings(model: object) -> ModelSettings:
     given = with_kind(model, "model", '"garch" or {"kind": "gjr", "dist": "t"}')
+    if given.keys() & {"vol", "o", "power"} or str(given.get("kind")).lower() in ("tarch", "arch"):
+        raise VolflowError(
+            "what arch sets by `vol`, `o` and `power` is the model's kind here: garch, gjr (o=1), "
+            'egarch, aparch or figarch. ARCH(5) is {"kind": "garch", "p": 5, "q": 0}, and TARCH '
+            'is {"kind": "aparch", "delta": 1}.'
+        )
     settings: ModelSettings = validated(AnyModel, given, "The model")
     if settings.needs:
         raise VolflowError("a model that names other models runs only from a config.")

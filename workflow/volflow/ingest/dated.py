@@ -71,7 +71,8 @@ def _holds_dates(cells: pl.Series) -> bool:
 def as_dates(cells: pl.Series, argument: str) -> pl.Series:
     """Each stamp's date on its own clock."""
     if cells.dtype in (pl.Date, pl.Datetime):
-        return (cells if cells.dtype == pl.Date else cells.dt.date()).alias("date")
+        zoned = getattr(cells.dtype, "time_zone", None)
+        return (cells.dt.date() if zoned else cells.cast(pl.Date)).alias("date")
     if cells.dtype.is_numeric():
         cells = cells.cast(pl.Int64, strict=False).cast(pl.String)
     remedy = "convert them first, as with `pd.to_datetime(..., format=...)`."

@@ -19,7 +19,7 @@ from volflow.ingest.dated import dated
 from volflow.ingest.findings import listed
 from volflow.ingest.in_memory import NO_DATES, is_signed, with_made_up_dates
 from volflow.ingest.rows import daily_warnings
-from volflow.ingest.rows.days import lagged, with_numbers
+from volflow.ingest.rows.days import lagged, numbers, with_numbers
 from volflow.ingest.rows.reader import understand
 from volflow.ingest.spelling.vocabulary import NAMES, plain
 from volflow.ingest.table.formats import open_tables
@@ -31,6 +31,7 @@ Argument = Literal["prices", "returns", "daily"]
 
 _OF_RETURNS = {"return", "squared_return"}
 _PERCENT = 0.12  # a typical move, beyond that of any market in decimals
+_WILD = 0.5  # a move that no market makes on one day in a hundred
 
 
 class Given(NamedTuple):
@@ -42,15 +43,20 @@ class Given(NamedTuple):
 def given_daily(data: Any, argument: Argument, needs: Collection[str]) -> Given:
     """`needs` names the columns that will be read. The caller says if one is missing."""
     if isinstance(data, str | os.PathLike):
-        return Given(*_of_file(os.fspath(data), argument))
-    table = dated(data, argument)
-    has_dates = table.schema.get("date") == pl.Date
-    table, found = _of_table(table if has_dates else with_made_up_dates(table), argument, needs)
-    if "return" in table.columns and table["return"].dtype.is_numeric():
-        if "squared_return" not in table.columns:
-            table = table.with_columns(squared_return=table["return"].cast(pl.Float64) ** 2)
-        if doubt := _doubt(table["return"], argument):
-            found = [doubt, *(text for text in found if "`return` from" not in text)]
+        (table, found), has_dates = _of_file(os.fspath(data), argument), True
+        source = {"path": os.fspath(data), "units": "percent"}
+        rescale = f"Pass volflow.daily_table(daily={source})."
+    else:
+        table = dated(data, argument)
+        has_dates = table.schema.get("date") == pl.Date
+        table, found = _of_table(table if has_dates else with_made_up_dates(table), argument, needs)
+        rescale = "Divide returns by 100, and variances by 10,000: no fit needs rescaled data."
+    have = [each.name for each in table if each.dtype.is_numeric()]
+    if "return" in have and "squared_return" not in table.columns:
+        table = with_numbers(table, {"squared_return": numbers(table, "return")["return"] ** 2})
+    judged = [n for n in have if n == "return" or (n in needs and is_variance(n))]
+    if doubt := next((text for n in judged if (text := _doubt(table[n], rescale))), None):
+        found = [doubt, *(text for text in found if "`units: percent`" not in text)]
     return Given(table, [NO_DATES.format(argument)] * (not has_dates) + found, has_dates)
 
 
@@ -68,6 +74,10 @@ def _of_table(
     hints: dict[str, Any] = {}
     if argument == "returns":
         named = [name for name in numeric if plain(name) in NAMES["return"]]
+        closes = (*NAMES["adjusted_close"], *NAMES["close"])  # as `prices.pct_change()` has them
+        changes = [name for close in closes for name in numeric if plain(name) == close]
+        if not named and changes and is_signed(table[changes[0]]):
+            return _of_column(table["date"], table[changes[0]], argument, wanted)
         if len(named := named or [name for name in numeric if name not in wanted]) == 1:
             hints = {"columns": {"return": named[0]}}
     own = [name for name in numeric if name in wanted - {"return", *REALISED}]
@@ -154,17 +164,20 @@ def _no_returns(table: pl.DataFrame, argument: Argument) -> Iterator[str]:
             yield "`returns` holds prices, so their log returns are used. Pass `prices=...`."
 
 
-def _doubt(returns: pl.Series, argument: Argument) -> str | None:
-    values = returns.to_numpy()
-    size, moves = daily_warnings.typical(values), np.count_nonzero(np.abs(values) > 0)
-    if moves >= 20 and np.count_nonzero(values < 0) < 0.02 * moves and size > _PERCENT:
+def _doubt(column: pl.Series, rescale: str) -> str | None:
+    """Of returns, or of a daily variance."""
+    values = np.asarray(column.to_numpy(), float)
+    signed = column.name == "return"
+    moves = np.abs(values) if signed else np.sqrt(np.abs(values))
+    size, count = daily_warnings.typical(moves), np.count_nonzero(moves > 0)
+    if signed and count >= 20 and np.count_nonzero(values < 0) < 0.02 * count and size > _PERCENT:
         return (
-            f"The returns in `{argument}` look like prices: they are typically {size:.4g}, and "
-            "next to never negative. Pass prices as prices, and take 1 from gross returns."
+            f"The returns look like prices: they are typically {size:.4g}, and next to never "
+            "negative. Pass prices as prices, and take 1 from gross returns."
         )
-    if size > _PERCENT:
+    if size > _PERCENT or np.count_nonzero(moves > _WILD) > max(3, 0.01 * count):
         return (
-            f"The returns in `{argument}` look like percent: a typical move is {size:.3g}, which "
-            f"volflow reads as {100 * size:.3g}%. Divide them by 100: no fit needs rescaled data."
+            f"The {'returns' if signed else f'values of `{column.name}`'} look like percent: as "
+            f"decimals they make a typical move {100 * size:.3g}%. {rescale}"
         )
     return None
