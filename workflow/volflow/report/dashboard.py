@@ -119,7 +119,7 @@ def _runs(
     """The rows of latest.csv that each asset is shown by: those of one model and window."""
     found: dict[tuple[str, str], dict[tuple[str, str], list[dict[str, str]]]] = {}
     for row in _read(results.latest).iter_rows(named=True):
-        if row["volatility"] is not None:
+        if row.get("volatility") is not None:
             own = found.setdefault((row["universe"], row["asset"]), {})
             own.setdefault((row["window"], row["model"]), []).append(row)
 

@@ -73,13 +73,13 @@ def _heat_map(models: list[str], pairs: pl.DataFrame, figure: Figure) -> None:
     edges = np.arange(count + 1) - 0.5
     cells = axes.pcolormesh(edges, edges, values, cmap="RdBu_r", vmin=-_LIMIT, vmax=_LIMIT)
     if count > _MOST_LABELLED:
+        figure.colorbar(cells, label="Statistic", extend="both", aspect=count)
         axes.plot(*starred.nonzero()[::-1], "*", color="white", markersize=6, markeredgewidth=0)
     slant = 30 if count <= _MOST_SLANTED else 60
     axes.set_xticks(range(count), models, rotation=slant, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(count), models)
     axes.invert_yaxis()
     axes.grid(False)
-    figure.colorbar(cells, label="Statistic", extend="both", aspect=max(8, count))
 
 
 def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) -> list[Table]:
