@@ -104,11 +104,16 @@ def latest(config: Config) -> Job:
 
 def index(config: Config) -> Job:
     titles = {name: study.title or name for name, study in config.studies.items()}
-    files = product(config.studies, ("report.html", "scored.parquet"))
+    books = {name: each.title or name for name, each in config.portfolios.items()}
+    files = [RESULTS.study(*each) for each in product(titles, ("report.html", "scored.parquet"))]
+    files += (
+        RESULTS.portfolio(*each)
+        for each in product(books, ("report.html", "risk_forecasts.parquet"))
+    )
     return Job(
         "index",
         RESULTS.index,
-        {"titles": titles, "entries": list(config.entries)},
-        [RESULTS.latest, RESULTS.problems, *(RESULTS.study(*each) for each in files)],
+        {"titles": titles, "entries": list(config.entries), "portfolios": books},
+        [RESULTS.latest, RESULTS.problems, *files],
         also_uses=[_TEMPLATES],
     )

@@ -8,12 +8,18 @@ from volflow.layout import Layout
 from volflow.report.blocks import NAMED, Summary
 from volflow.report.dashboard import dashboard, remarks
 from volflow.report.html import write_html
+from volflow.report.portfolio.summary import summary as portfolio_summary
 from volflow.report.study import StudyResults
 from volflow.report.summary import contests, summary
 from volflow.report.universe import universes_of
 
 
-def run(results: Layout, titles: dict[str, str], entries: list[str] | None = None) -> None:
+def run(
+    results: Layout,
+    titles: dict[str, str],
+    entries: list[str] | None = None,
+    portfolios: dict[str, str] | None = None,
+) -> None:
     """`entries` are the assets and universes to list. By default, those of the studies."""
     studies, ranked = [], {}
     for name, title in titles.items():
@@ -21,7 +27,11 @@ def run(results: Layout, titles: dict[str, str], entries: list[str] | None = Non
         universes = universes_of(study := StudyResults(results, name))
         ranked[name] = contests(study, universes)
         studies.append(_entry("studies", name, title, summary(study, universes)))
-    pages: dict[str, list[dict[str, Any]]] = {"studies": studies, "portfolios": []}
+    books = [
+        _entry("portfolios", name, title, portfolio_summary(results, name))
+        for name, title in (portfolios or {}).items()
+    ]
+    pages = {"studies": studies, "portfolios": books}
 
     compared = dict.fromkeys(each.entry for own in ranked.values() for each in own)
     board = dashboard(results, entries or list(compared), ranked)

@@ -100,7 +100,7 @@ def _figure(
         "of usual volatility."
     )
     title, height = f"QQ plot and news impact: {comparison.place}", 3 + style.legend_height(drawn)
-    return Plot(f"residuals+{slug}", title, caption, partial(_draw, study.models, drawn), height)
+    return Plot(f"residuals+{slug}", title, caption, partial(_draw, study.palette, drawn), height)
 
 
 def _median(values: pl.Series | None) -> float:

@@ -16,7 +16,7 @@ from volflow.report.units import Unit, unit_of
 from volflow.report.universe import Pooled, UniverseResults
 
 _PICTURES = ("gains+", "forecasts+")
-_BY_ASSET = ("Forecasts", "Tests", "Over time", "By year", "Parameters", "Diagnostics", "Data")
+_BY_ASSET = ("Forecasts", "Tests", "Over time", "By year", "Parameters", "Residuals", "Data")
 
 
 def led(

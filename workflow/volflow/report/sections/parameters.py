@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from volflow.evaluate.estimates import MEASURES, Estimates, estimates_of, side_by_side, terms_of
-from volflow.report.blocks import Block, Chart, Heading, Line, Panel, Section, Table
+from volflow.report.blocks import Block, Chart, Fold, Heading, Line, Panel, Section, Table
 from volflow.report.study import Comparison, StudyResults
 
 _STATUSES = ("ok", "boundary", "not_converged", "failed")
 _LEVELS = ("mu", "phi", "omega", "const", "omega_rm", "xi")  # in the table, but not drawn
-_MOST_PANELS, _MOST_KINDS = 4, 2
+_MOST_PANELS = 4
 
 
 class _Drawn(NamedTuple):
@@ -26,7 +26,8 @@ class _Drawn(NamedTuple):
 def build(study: StudyResults) -> Section:
     blocks: list[Block] = []
     for comparison in study.first_comparisons:
-        fits = {model: study.fits(comparison, model) for model in study.models}
+        ranked = study.standings(comparison)["model"] if len(comparison.aligned.dates) else ()
+        fits = {model: study.fits(comparison, model) for model in (*ranked, *study.models)}
         fits = {model: table for model, table in fits.items() if _estimated(table)}
         if fits:
             slug = f"{comparison.asset}+{comparison.window}"
@@ -35,7 +36,9 @@ def build(study: StudyResults) -> Section:
                 *_last_fits(study, comparison, slug, fits),
                 _statuses(study, comparison, slug, fits),
             ]
-            blocks += _plots(study, comparison, slug, fits)
+            charts = list(_plots(study, comparison, slug, fits))
+            blocks += charts[:1]
+            blocks += [Fold("More figures of the fits over time", charts[1:])] * bool(charts[1:])
     return Section("Parameters", blocks)
 
 
@@ -59,7 +62,8 @@ def _statuses(
         "forecasts the safeguard had to filter."
     )
     frame = pl.DataFrame(rows)
-    return Table(f"statuses+{slug}", caption, frame, folded=frame["fits"].equals(frame["ok"]))
+    shown, clean = frame.rename({"not_converged": "unconverged"}), frame["fits"].equals(frame["ok"])
+    return Table(f"statuses+{slug}", caption, shown, folded=clean, csv=frame)
 
 
 def _filtered(forecasts: pl.DataFrame) -> int:
@@ -123,17 +127,13 @@ def _in_words(models: Mapping[str, Estimates]) -> pl.DataFrame:
 def _plots(
     study: StudyResults, comparison: Comparison, slug: str, fits: Mapping[str, pl.DataFrame]
 ) -> Iterator[Chart]:
-    """One set of figures for each of the best kinds of model, so that like is drawn with like."""
+    """One set of figures for each kind of model, best first, so that like is drawn with like."""
     kinds: dict[str, dict[str, pl.DataFrame]] = defaultdict(dict)
     for model, table in fits.items():
         # Where a fit chooses its own rules or terms, those of one fit are not the next one's.
         if len(table) > 1 and not {"rules", "selected"} & set(table.columns):
             kinds[study.run_notes(comparison, model)["model"]["kind"]][model] = table
-    ranked = study.standings(comparison)["model"].to_list() if len(comparison.aligned.dates) else []
-    places = {model: place for place, model in enumerate(dict.fromkeys([*ranked, *fits]))}
-    best = sorted(kinds, key=lambda kind: min(places[model] for model in kinds[kind]))
-    for kind in best[:_MOST_KINDS]:
-        tables = kinds[kind]
+    for kind, tables in kinds.items():
         columns = {name for table in tables.values() for name in table.columns}
         names = dict.fromkeys(name for table in tables.values() for name in _estimated(table))
         drawn = [name for name in names if name not in _LEVELS][:_MOST_PANELS]
@@ -183,7 +183,7 @@ def _plots(
 def _panel(study: StudyResults, fits: Mapping[str, pl.DataFrame], drawn: _Drawn) -> Panel:
     lines = [
         Line(model, table["train_end"], table.select(drawn.values).to_series(), index)
-        for index, model in enumerate(study.models)
+        for index, model in enumerate(study.palette)
         if (table := fits.get(model)) is not None
         if set(drawn.values.meta.root_names()) <= set(table.columns)
     ]

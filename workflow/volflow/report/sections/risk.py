@@ -174,11 +174,11 @@ def _lines(study: StudyResults, rows: pl.DataFrame, best: str) -> Iterator[Line]
     days = shown.unique("date", maintain_order=True)
     yield Line("return", days["date"], days["return"])
     for (model, tail), own in rows.group_by("model", "tail", maintain_order=True):
-        label, colour = model + ", upper" * (tail == "upper"), study.models.index(model)
+        label, colour = model + ", upper" * (tail == "upper"), study.palette.index(model)
         yield Line(label, own["date"], own["value_at_risk"], colour, hidden=model != best)
     beyond = (pl.col("value_at_risk") - pl.col("return")) * pl.col("tail").replace_strict(SIGNS)
     breached = shown.filter(beyond > 0).sort("date")
-    colour = int(study.models.index(best) != 1)  # vermilion, unless the model has it
+    colour = int(study.palette.index(best) != 1)  # vermilion, unless the model has it
     yield Line("breach", breached["date"], breached["return"], colour, points=True)
 
 
