@@ -107,5 +107,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with on_cores(1):
+    with on_cores(1), np.errstate(all="ignore"):
         sys.exit(one_side(*sys.argv[1:]) if sys.argv[1:] else main())

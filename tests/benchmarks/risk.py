@@ -1,7 +1,7 @@
 """The tables of docs/risk.md: the backtests' size and power, and coverage on real series.
 
-`python -m tests.benchmarks.risk sizes` or `coverage` makes one. Coverage needs the panels under
-VOLFLOW_REFERENCE_DATA.
+`python -m tests.benchmarks.risk` makes the first. The argument `coverage` makes the second, which
+takes a few minutes and needs the panels under VOLFLOW_REFERENCE_DATA.
 """
 
 import os
@@ -33,7 +33,6 @@ SAMPLES += [(60, 0.01, 10), (250, 0.01, 10), (1000, 0.01, 10), (1000, 0.05, 22)]
 TESTS = "kupiec", "independence", "conditional_coverage", "dq", "shortfall"
 MODELS = {
     "gjr, skewt": {"kind": "gjr", "dist": "skewt"},
-    "garch": {"kind": "garch"},
     "har_global": {"kind": "har_global", "target": "variance"},
 }
 
@@ -81,29 +80,54 @@ def coverage():
     window = Rolling(length=1000, refit_every=250, horizons=[1, 10])
     both = {"levels": [0.01], "tails": ["lower", "upper"], "horizons": [1, 10], "paths": 2000}
     risks = [Risk(**both, method=method) for method in ("model", "historical")]
-    found = defaultdict(list)
+    found, extremes = defaultdict(list), []
     for label, model in MODELS.items():
         settings = validated(AnyModel, model, label)
-        members = [Member(name, daily, settings, {}) for name, daily in series.items()]
         asked = [risk.simulated([10]) for risk in risks if settings.simulates]
-        for name, made, _ in run_block(members, window, risks=asked):
+        for seed, (name, daily) in enumerate(series.items()):  # so that sampling errors cancel
+            ((_, made, _),) = run_block(
+                [Member(name, daily, settings, {})], window, seed, risks=asked
+            )
             if isinstance(made, VolflowError):
                 continue
             own = candidate_of(Run(*made, {"model": model, "observed": "squared_return"}), True)
             for risk in risks:
                 for horizon in risk.horizons:
-                    tables = risk_tables(series[name], {label: own}, risk, (), horizon)
+                    tables = risk_tables(daily, {label: own}, risk, (), horizon)
                     found[label, risk.method, horizon].append(tables["risk"])
+                    if horizon > 1:
+                        extremes.append(_extremes(name, own, tables["risk_forecasts"], risk))
     print("| Model | Method | Horizon | Series | Lower | Upper | kupiec | shortfall |")
     for key, parts in found.items():
         lower, upper = (pl.concat(parts).filter(tail=tail) for tail in ("lower", "upper"))
         rates = (f"{100 * each['breaches'].sum() / each['n'].sum():.2f}" for each in (lower, upper))
         counts = ((lower[f"{test}_p"] <= 0.05).sum() for test in ("kupiec", "shortfall"))
         print("|", " | ".join(map(str, (*key, len(lower), *rates, *counts))), "|")
+    print("Ten-day value at risk, in forecast standard deviations:")
+    every = pl.concat(extremes)
+    for key, own in every.group_by("model", "method", "source", maintain_order=True):
+        ends = own.sort("size")["series", "origin", "size"][[0, -1]].rows()
+        print(
+            *key,
+            f"on {own['origins'].sum():,.0f} origins:",
+            *(f"{s:.1f} ({n}, {d})" for n, d, s in ends),
+        )
     return True
 
 
+def _extremes(name, candidate, figures, risk):
+    """The least and greatest figure of each source, each with half its count."""
+    sizes = (
+        figures.filter(tail="lower")
+        .join(candidate.forecasts.filter(horizon=10)["origin", "cumulative"], on="origin")
+        .with_columns(size=-pl.col("value_at_risk") / pl.col("cumulative").sqrt())
+        .sort("size")
+        .with_columns(
+            origins=pl.len().over("source") / 2, series=pl.lit(name), method=pl.lit(risk.method)
+        )
+    )
+    return pl.concat([sizes.unique("source", keep=end) for end in ("first", "last")])
+
+
 if __name__ == "__main__":
-    parts = {"sizes": sizes, "coverage": coverage}
-    results = [parts[name]() for name in sys.argv[1:] or parts]
-    sys.exit(0 if all(results) else 1)
+    sys.exit(0 if (coverage if sys.argv[1:] == ["coverage"] else sizes)() else 1)

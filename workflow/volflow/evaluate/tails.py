@@ -70,11 +70,11 @@ def from_history(
     """The same for each day, from the latest of the first `known` residuals.
 
     The next of n independent ones falls below the k-th with chance k / (n + 1). Overlapping ones
-    come in runs, and in simulation it does so as often as if k were (horizon - 1) / 4 more. They
-    also seldom reach the far tail, so their shortfall lies at least as far out as a normal's would.
+    come in runs, and it does so as often as if k were the rest of a run more. They also seldom
+    reach the far tail, so their shortfall lies at least as far out as a normal's would.
     """
     edge, mean = np.full((2, len(known)), np.nan)
-    fewest, most, lost = fewest_errors(level, horizon), MOST_RESIDUALS, (horizon - 1) / 4
+    fewest, most, lost = fewest_errors(level, horizon), MOST_RESIDUALS, run_length(horizon) - 1
     if horizon > 1:
         most = max(_MOST_PERIODS, 2 * fewest)
     gap = np.subtract(*from_density("normal", level, *np.zeros((2, 1))))[0]
@@ -88,6 +88,11 @@ def from_history(
     return edge, mean
 
 
+def run_length(horizon: int) -> float:
+    """About how many overlapping periods in a row break a far quantile, in simulation."""
+    return 1 + (horizon - 1) / 4
+
+
 def fewest_errors(level: float, horizon: int) -> int:
     """How many past returns it takes to reach the level."""
-    return max(FEWEST_RESIDUALS, round((horizon + 1) / (4 * level)) if horizon > 1 else 0)
+    return max(FEWEST_RESIDUALS, round((run_length(horizon) - 0.5) / level) if horizon > 1 else 0)

@@ -6,7 +6,7 @@ import polars as pl
 
 from volflow.config.studies import SIGNS, Risk
 from volflow.evaluate.coverage import COLUMNS, RECENT_DAYS
-from volflow.evaluate.tails import fewest_errors
+from volflow.evaluate.tails import fewest_errors, run_length
 from volflow.report.blocks import Block, Caution, Chart, Line, Panel, Section, Table, Text
 from volflow.report.study import MOST_DRAWN, Comparison, StudyResults
 from volflow.report.universe import Pooled, universes_of
@@ -77,7 +77,10 @@ def _latest(slug: str, caption: str, rows: pl.DataFrame, key: str, folded: bool)
     """A row for each tail, level and `key`, and two columns for each horizon."""
     if rows.is_empty():
         return
-    rows, horizons = rows.sort("level", maintain_order=True), rows["horizon"].unique().sort()
+    rows, horizons = (
+        rows.sort("tail", "level", maintain_order=True),
+        rows["horizon"].unique().sort(),
+    )
     names = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
     frame = rows.group_by("tail", _LEVEL, key, maintain_order=True).agg(
         pl.max("origin").alias("as of"),
@@ -90,6 +93,7 @@ def _latest(slug: str, caption: str, rows: pl.DataFrame, key: str, folded: bool)
         pl.col("status").filter(~pl.col("status").is_in(["ok", "boundary"])).first(),
     )
     frame = _tidy(frame.rename({"asset": "member"}, strict=False))
+    frame = frame.with_columns(pl.col("^status$").fill_null("ok"))
     caption += (
         " Both are returns over the days after the data, so a fall is negative. The traffic light "
         "is the shortest horizon's. `latest_risk.csv` has every model and level."
@@ -104,7 +108,7 @@ def _tidy(frame: pl.DataFrame) -> pl.DataFrame:
     empty = [column.name for column in frame if not column.count()]
     if (frame["tail"] == "lower").all():
         return frame.drop(*empty, "tail")
-    return frame.drop(empty).sort("tail", maintain_order=True)
+    return frame.drop(empty)
 
 
 def _untested(risk: Risk, place: str, horizon: int) -> Caution:
@@ -118,7 +122,7 @@ def _asset(
     study: StudyResults, risk: Risk, contest: list[Comparison], tested: pl.DataFrame
 ) -> Iterator[Block]:
     first, panels = contest[0], []
-    tested = tested.sort("level", "fz0", nulls_last=True, maintain_order=True)
+    tested = tested.sort("tail", "level", "fz0", nulls_last=True, maintain_order=True)
     path = study.results.study(study.name, "risk_forecasts.parquet")
     days = pl.scan_parquet(path, glob=False).filter(asset=first.asset, window=first.window)
     if "universe" in (stored := days.collect_schema()):
@@ -131,13 +135,13 @@ def _asset(
             continue
         yield _backtests(risk, comparison, rows)
         level, count, best = rows["level", "n", "model"].row(0)
-        if (due := level * count / horizon) < _FEWEST_BREACHES:
-            advice = "The tests can tell little with so few."
-            if horizon == 1:
-                advice += " Go by DQ and ES, whose p-values are simulated."
+        if (due := level * count / run_length(horizon)) < _FEWEST_BREACHES:
+            what = "breaches" if horizon == 1 else f"runs of breaches over {horizon} days"
             yield Caution(
-                f"{first.place}: over {_days(horizon)}, only {due:.1f} separate breaches are due "
-                f"at {100 * level:g}%. {advice}"
+                f"{first.place}: only {due:.1f} {what} are due at {100 * level:g}%. The tests can "
+                "tell little with so few."
+                + " Go by DQ and ES, whose p-values are simulated."
+                * (horizon == 1)
             )
         own = days.filter(horizon=horizon, level=level).drop_nulls("date").collect()
         lines = list(_lines(study, own, best))
@@ -197,7 +201,7 @@ def _universe(
             pl.sum("included").alias("in MCS"),
             *((pl.col("traffic_light") == zone).sum().alias(zone) for zone in ("yellow", "red")),
         )
-        .sort("horizon", "level", "mean FZ0", nulls_last=True, maintain_order=True)
+        .sort("horizon", "tail", "level", "mean FZ0", nulls_last=True, maintain_order=True)
     )
     best = standings["model"][0] if len(standings) else first.universe.study.models[0]
     if len(latest):
