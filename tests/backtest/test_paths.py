@@ -80,7 +80,7 @@ def test_tails_agree_with_the_simulation_of_arch(gjr):
         assert paths.tail_of(ours, 0.01, tail) == pytest.approx((worst[-1], worst.mean()), rel=0.03)
 
 
-@pytest.mark.parametrize("model", [GJR, {"kind": "egarch", "dist": "ged", "mean": "ar1"}])
+@pytest.mark.parametrize("model", [GJR, {"kind": "egarch", "dist": "skewt", "mean": "ar1"}])
 def test_the_moments_of_paths_are_the_forecasts(model):
     settings, fits, history = fitted(model)
     drawn = paths.simulate(settings, fits, history, DAYS, PATHS, 0)

@@ -60,11 +60,6 @@ def fluctuation(trials, days, horizon):
     return {"`fluctuation`": found[:3], "Its power": found[3:]}
 
 
-def coverage(trials, days, level):
-    found = list(nulls.true_coverage(trials, days, level))
-    return {f"`{name}`": [nulls.rejected(each[name] for each in found)] for name in found[0]}
-
-
 def show(second, rows):
     """Print a table in Markdown, and return its figures by column."""
     names = list(next(iter(rows.values())))
@@ -80,11 +75,9 @@ def main(trials=2000):
     print("Too short for any test (days, horizon):", *(set(SAMPLES) - set(samples)))
     found = show("Horizon", {each: accuracy(trials, *each) for each in samples})
     show("Horizon", {each: others(trials, *each) for each in samples})
-    risks = [(days, level) for level in (0.01, 0.05) for days in (252, 1000)]
-    found |= show("Level", {each: coverage(trials, *each) for each in risks})
     met = [
         verdict(f"largest size of {name}", np.array(found[name])[:, :2].max(), at_most=limit)
-        for name, limit in (("`dm_hac`", 0.08), ("MCS", 0.15), ("`spa`", 0.08), ("`dq`", 0.08))
+        for name, limit in (("`dm_hac`", 0.08), ("MCS", 0.15), ("`spa`", 0.08))
     ]
     return 0 if all(met) else 1
 

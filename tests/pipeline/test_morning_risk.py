@@ -2,7 +2,6 @@
 
 import importlib
 import json
-import shlex
 
 import yaml
 from pydantic import validate_call
@@ -32,7 +31,7 @@ def test_the_walk_through_gives_each_tickers_risk(tmp_path, monkeypatch):
     (tmp_path / "prices").mkdir()
     for seed, name in enumerate(("A", "B")):
         market(800, seed)["date", "close"].write_csv(f"prices/{name}.csv")
-    assert shlex.split(example(PAGE, "sh"))[-2:] == ["--configfile", "risk.yaml"]
+    assert example(PAGE, "sh") == "volflow run --configfile risk.yaml\n"
     for job in jobs(load_config(yaml.safe_load(example(PAGE, "yaml")))):
         stage = importlib.import_module(f"volflow.stages.{job.stage}")
         validate_call(stage.run)(Layout(), **json.loads(job.text)["settings"])

@@ -131,7 +131,7 @@ class Scoring(Section):
     block: Count | None = None
     """Days in a block of those resamples, at least the horizon. By default chosen from the data."""
     risk: Risk | None = None
-    """Backtest value at risk too. `{}` takes the defaults."""
+    """Forecast and backtest value at risk and expected shortfall too. `{}` takes the defaults."""
 
     @model_validator(mode="after")
     def _check_scoring(self) -> Self:

@@ -16,6 +16,7 @@ Resource = Callable[..., int]
 _BYTES_PER_DAY = 40  # the least that a row of a daily table takes on disk
 _SECONDS_PER_FIT = 0.01
 _SECONDS_PER_MEMBER_DAY = 2e-6
+_SECONDS_PER_DRAW = 3e-8  # one day of one path
 _TYPICAL_ROWS = 500
 _LONG_SEARCH = 20  # seconds a fit
 _SEARCH_THREADS = 4
@@ -67,7 +68,7 @@ def forecast_threads(config: Config) -> Resource:
 
 
 def forecast_minutes(config: Config) -> Resource:
-    """From the number of fits, their length, and the model's cost per fit."""
+    """From the number of fits, their length, the model's cost per fit, and any paths."""
 
     def minutes(wildcards: Any, input: Any, attempt: int) -> int:
         window = config.windows[wildcards.window]
@@ -82,7 +83,11 @@ def forecast_minutes(config: Config) -> Resource:
         # Shards do the searching, and the job that gathers them only forecasts.
         share = 1 / config.shards if config.shards == 1 or wildcards.get("shard") else 0
         length = max(1, (getattr(window, "length", None) or 0) / _TYPICAL_ROWS)
-        return _retried(5 + fits * length * (_SECONDS_PER_FIT + search * share) / 60, attempt)
+        seconds = fits * length * (_SECONDS_PER_FIT + search * share)
+        entry = wildcards.get("universe") or wildcards.get("asset")
+        for risk in config.simulations(entry, wildcards.model, wildcards.window):
+            seconds += days * risk.paths * max(risk.horizons) * _SECONDS_PER_DRAW
+        return _retried(5 + seconds / 60, attempt)
 
     return minutes
 
