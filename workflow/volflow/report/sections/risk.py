@@ -82,7 +82,7 @@ def _latest(slug: str, caption: str, rows: pl.DataFrame, key: str, folded: bool)
         rows["horizon"].unique().sort(),
     )
     names = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
-    frame = rows.group_by("tail", _LEVEL, key, maintain_order=True).agg(
+    frame = rows.group_by(key, "tail", _LEVEL, maintain_order=True).agg(
         pl.max("origin").alias("as of"),
         *(
             (100 * pl.col(name).filter(horizon=h).first()).alias(f"{_days(h)}, {short}, %")
@@ -121,7 +121,7 @@ def _untested(risk: Risk, place: str, horizon: int) -> Caution:
 def _asset(
     study: StudyResults, risk: Risk, contest: list[Comparison], tested: pl.DataFrame
 ) -> Iterator[Block]:
-    first, panels = contest[0], []
+    first, panels, best = contest[0], [], ""
     tested = tested.sort("tail", "level", "fz0", nulls_last=True, maintain_order=True)
     path = study.results.study(study.name, "risk_forecasts.parquet")
     days = pl.scan_parquet(path, glob=False).filter(asset=first.asset, window=first.window)
@@ -134,7 +134,8 @@ def _asset(
             yield _untested(risk, first.place, horizon)
             continue
         yield _backtests(risk, comparison, rows)
-        level, count, best = rows["level", "n", "model"].row(0)
+        level, count = rows["level", "n"].row(0)
+        best = best if best in rows["model"] else rows["model"][0]
         if (due := level * count / run_length(horizon)) < _FEWEST_BREACHES:
             what = "breaches" if horizon == 1 else f"runs of breaches over {horizon} days"
             yield Caution(
@@ -148,7 +149,7 @@ def _asset(
         title = f"{100 * level:g}% over {_days(horizon)}"
         panels.append(Panel("Return, %", lines, title=title))
     if panels:
-        caption = "The model with the lowest FZ0 is drawn, and its breaches are marked."
+        caption = "The best model at the shortest horizon is drawn, and its breaches are marked."
         yield Chart(f"risk+{first.slug}", f"Value at risk: {first.place}", caption, panels)
 
 
