@@ -1,5 +1,5 @@
-# The demo: five papers at quick settings, and one race of all the volatility models. Real daily
-# prices come with the `arch` package and ticks are simulated, so nothing is downloaded.
+# The demo: the S&P 500, a universe, a portfolio, five papers at quick settings, and a race of many
+# models. Real daily prices come with `arch` and ticks are simulated, so nothing is downloaded.
 # config/papers/ has each paper at full size, and volflow's config/README.md describes every key.
 #
 # To use your own data:
@@ -9,14 +9,14 @@ seed: 0
 
 assets:
   # mine: {daily: resources/my_prices.csv}
-  wti:
-    daily: resources/demo/wti.csv # a path, a glob, or a mapping of hints
-    end: 2003-08-19 # as many days as the outlier-squeezing paper has
-    returns: simple
   sp500:
     daily: resources/demo/sp500.csv
     series: # side series become daily columns
       iv: {path: resources/demo/vix.csv, units: percent}
+  wti:
+    daily: resources/demo/wti.csv # a path, a glob, or a mapping of hints
+    end: 2003-08-19 # as many days as the outlier-squeezing paper has
+    returns: simple
   nasdaq: {daily: resources/demo/nasdaq.csv, start: 2012-01-03, end: 2014-12-31}
   market:
     simulated: true
@@ -81,15 +81,6 @@ windows:
   year2014: {kind: fixed, train_end: 2013-12-31}
 
 studies:
-  race:
-    title: All the volatility models on the simulated market
-    assets: [market]
-    models:
-      [global_rv, har, log_har, combination, last_rv, garch, gjr_t, egarch, riskmetrics, heavy,
-       realised_garch, arma_garch, stepwise, gp, fuzzy_garch, fuzzy_heavy]
-    windows: [quarterly]
-    proxy: rv # the daily column that forecasts are scored against
-    benchmark: har
   sp500:
     title: Volatility and value at risk of the S&P 500
     assets: [sp500]
@@ -99,6 +90,14 @@ studies:
     span: period # score the mean over each horizon's days, not its last day alone
     periods: {crisis: [2008-09-01, 2009-03-31], calm: [2012-01-01, 2017-12-31]}
     risk: {levels: [0.01, 0.05]}
+  markets:
+    title: Which model wins across a universe?
+    assets: [markets]
+    models: [global, garch, gjr_t, riskmetrics]
+    benchmark: garch
+    windows: [ahead]
+    span: period
+    risk: {levels: [0.01], horizons: [1, 5]}
   outlier_squeezing:
     title: Does squeezing outliers improve GARCH forecasts?
     assets: [wti]
@@ -106,6 +105,7 @@ studies:
     windows: [roll500]
     demean: true
     scale: volatility
+    criteria: all
   liq_garch:
     title: Does liquidity improve forecasts of the 21-day variance?
     assets: [sp500]
@@ -130,6 +130,15 @@ studies:
     models: [zero, best_linear, svr_grid, svr_krill]
     windows: [year2014]
     trading: {cost_per_trade: 0.0001, leverage: parkinson}
+  race:
+    title: All the volatility models on the simulated market
+    assets: [market]
+    models:
+      [global_rv, har, log_har, combination, last_rv, garch, gjr_t, egarch, riskmetrics, heavy,
+       realised_garch, arma_garch, stepwise, gp, fuzzy_garch, fuzzy_heavy]
+    windows: [quarterly]
+    proxy: rv # the daily column that forecasts are scored against
+    benchmark: har
 
 portfolios:
   book:

@@ -23,3 +23,4 @@ studies:
     demean: true
     scale: volatility
     benchmark: unadjusted
+    criteria: all

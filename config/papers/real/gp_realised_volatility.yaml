@@ -54,3 +54,4 @@ studies:
     title: Does genetic programming forecast realised volatility better?
     scale: volatility
     benchmark: har
+    criteria: all
