@@ -35,11 +35,9 @@ def figure_of(fit: "Fit") -> Figure:
     path, z = fit._engine.path, fit._residuals
     # Setting this one would outlast the figure, and change the user's own.
     settings = {key: value for key, value in style.SETTINGS.items() if key != "date.converter"}
-    pyplot.get_backend()  # choosing one sets parameters, which the context would undo
+    # The first figure sets up a notebook's backend, which the context would undo.
+    figure = pyplot.figure(figsize=(style.WIDTH, 5.6), layout="constrained", FigureClass=_ShownOnce)
     with matplotlib.rc_context(settings):  # type: ignore[arg-type]
-        figure = pyplot.figure(
-            figsize=(style.WIDTH, 5.6), layout="constrained", FigureClass=_ShownOnce
-        )
         names: Any = ["qq", "news", "memory"] if fit._of_returns else ["qq", "memory"]
         panels = figure.subplot_mosaic([["days"] * len(names), names])
         _draw_days(panels["days"], fit)

@@ -78,7 +78,7 @@ def _last_fits(
     rows = []
     for model, table in fits.items():
         if (last := table.row(-1, named=True))["status"] != "failed":
-            measure = study.run_notes(comparison, model)["model"].get("measure", "return")
+            measure = study.run_notes(comparison, model)["model"].get("measure") or "return"
             days = daily["date"].is_between(last["train_start"], last["train_end"])
             days &= daily["return"].is_not_null() & daily[measure].is_not_null()
             models[model] = own = estimates_of(last, int(days.sum()))
