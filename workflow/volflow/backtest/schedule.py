@@ -98,7 +98,7 @@ def _spans(window: Window, dates: Dates, next_day: Dates) -> tuple[Ints, Ints]:
         stop = np.maximum(first + since - since % window.refit_every, window.length)
         return (stop - window.length if isinstance(window, Rolling) else zero), stop
     if isinstance(window, Fixed):
-        end = np.datetime64(window.train_end)
+        end = np.datetime64(window.train_end, "D")
         return zero, zero + (window.length or np.searchsorted(dates, end, side="right"))
     if isinstance(window, Yearly):
         years = dates.astype("datetime64[Y]").astype(np.int64)
