@@ -95,5 +95,5 @@ def test_the_answer_is_under_40_lines_at_any_size(tmp_path, studies):
 def test_a_failure_with_no_reason_in_the_log_still_says_something():
     killed = "volflow: error: the job was killed."
     assert summary.reasons(Heard(failed_logs=[Path("gone")]), f"noise\n{killed}\n") == [killed]
-    heard = Heard(errors=[("MissingRuleException", "No rule to produce x")])
+    heard = Heard(errors=[("MissingRuleException", "MissingRuleException:\nNo rule to produce x")])
     assert summary.reasons(heard, "") == ["volflow: error: No rule to produce x"]

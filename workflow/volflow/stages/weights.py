@@ -32,7 +32,8 @@ def make_weights(given: Sequence[str], output: Path, measure: str) -> str:
         if text.endswith((".yaml", ".yml")):
             entries += _entries(Path(text))
             lines = Path(text).read_text("utf-8-sig", "replace").splitlines()
-            credit += [line[1:].strip() for line in takewhile(lambda t: t.startswith("#"), lines)]
+            comments = takewhile(lambda line: line.startswith("#"), lines)
+            credit += [line[1:].strip() for line in comments if "$schema=" not in line]
         else:
             entries.append((text, Universe.model_validate({"daily": text})))
     sets = fit_weights((t for name, entry in entries for t in _tables(name, entry)), measure)

@@ -34,7 +34,7 @@ def forecast(paths: list[Path], given: Given, form: str | None, start_garch: Sta
     if not outlooks:
         raise VolflowError(_reasons(problems))
     newest = max(each.origin for each in outlooks)
-    for each in outlooks:
+    for each in outlooks if form else ():  # the screen marks them in its table
         if (newest - each.origin).days > LONG_WEEKEND:
             each.warnings.insert(0, f"Its data stops on {each.origin}, so its forecast is old.")
     if form is None and len(outlooks) == 1:

@@ -43,6 +43,7 @@ def show_one(console: Console, outlook: Outlook, problems: Mapping[str, str]) ->
     notes = [
         "The range is for the volatility that comes about.",
         "Value at risk is the loss that is exceeded in 1 period of 20, and of 100.",
+        *["Past error is the QLIKE loss, so below zero is better."] * rival,
         *[_ROUGH] * any(each.rough for each in periods),
         *_caveat([outlook]),
     ]
@@ -81,7 +82,7 @@ def show_many(console: Console, outlooks: Sequence[Outlook], problems: Mapping[s
     _show(console, table)
     say(console, _tally(outlooks))
     notes = [f"The most volatile come first. --csv has every {'asset' if cut else 'figure'}."]
-    notes += [f"! marks old data ({len(old):,})."] * bool(old)
+    notes += [f"! marks data that stops earlier, as for {counted(len(old), 'asset')}."] * bool(old)
     notes += [_ROUGH] * any(period.rough for each in outlooks for period in each.periods)
     say(console, " ".join(notes + _caveat(outlooks)), "dim")
     whose = defaultdict(list)
@@ -179,7 +180,9 @@ def _verdict(outlook: Outlook) -> str:
     ]
     lead = f"Over {scored[0].scored:,} past forecasts, {outlook.choice.model.kind}"
     if not claims:
-        return f"{lead} differed from GARCH(1,1) by no more than luck could give."
+        wins = sum((each.loss_ratio or 1) < 1 for each in scored)
+        how = {0: "did worse than", len(scored): "did better than"}.get(wins, "differed from")
+        return f"{lead} {how} GARCH(1,1), but by no more than luck could give."
     rest = " The rest could be luck." * (not all(map(_is_clear, scored)))
     return f"{lead} {', and '.join(claims)} (*).{rest}"
 
@@ -198,7 +201,7 @@ def _tally(outlooks: Sequence[Outlook]) -> str:
         f"{sum(each < 1 for each in own):,} of {len(own):,} for the {name}"
         for name, own in ratios.items()
     ]
-    return f"Past errors were lower than GARCH(1,1)'s on {_joined(wins)}. * is beyond luck."
+    return f"Past errors (QLIKE) were lower than GARCH(1,1)'s on {_joined(wins)}. * is beyond luck."
 
 
 def _caveat(outlooks: Sequence[Outlook]) -> list[str]:

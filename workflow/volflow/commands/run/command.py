@@ -1,15 +1,16 @@
 """Start Snakemake with our defaults, keep its output and its jobs' from the screen, and report."""
 
+import io
 import os
+import re
 import signal
 import sys
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager, nullcontext
+from contextlib import chdir, contextmanager, nullcontext, redirect_stderr
 from pathlib import Path
 from tempfile import TemporaryFile
-from threading import Event
 from typing import IO
 
 from snakemake.api import resolve_snakefile
@@ -17,7 +18,7 @@ from snakemake.cli import args_to_api, parse_args, parse_cores
 
 from volflow.commands.run import events, summary
 from volflow.commands.run.display import showing
-from volflow.commands.run.progress import duration
+from volflow.commands.run.progress import Progress, duration
 from volflow.commands.terminal import console_on, counted, say, say_path
 from volflow.config.document import read_document
 from volflow.config.load import DEFAULT_CONFIG, check_for_snakemake
@@ -31,13 +32,13 @@ _MOST_LINES = 30
 
 def run(arguments: Sequence[str]) -> int:
     heard = events.listen()
-    parser, given = parse_args(list(arguments))
+    parser, given = _parsed(arguments)
     _check(given)
     _set_defaults(given)
     if given.logger or given.verbose or given.printshellcmds or given.debug or given.debug_dag:
         return 0 if args_to_api(given, parser) else 1  # they have asked for Snakemake's own output
     given.logger, began, refusal = [events.PLUGIN], time.monotonic(), ""
-    with TemporaryFile() as out, TemporaryFile() as err, _noting_ctrl_c() as interrupted:
+    with TemporaryFile() as out, TemporaryFile() as err, _noting_ctrl_c(heard.progress):
         quiet = given.quiet is not None or given.dryrun
         with (
             _diverted(sys.stdout, out),
@@ -53,7 +54,7 @@ def run(arguments: Sequence[str]) -> int:
             except Exception as error:  # from a plugin's settings, before Snakemake has a logger
                 succeeded, refusal = False, f"volflow: error: {error}"
         printed = [_content(out), _content(err)]
-    if interrupted.is_set():
+    if heard.progress.stopping:
         print("\nInterrupted. Run again to go on from the jobs that were done.", file=sys.stderr)
         return 128 + signal.SIGINT
     if not (heard.started or refusal or heard.errors):  # --dag, --unlock, --report and the like
@@ -68,6 +69,21 @@ def run(arguments: Sequence[str]) -> int:
         return 1
     _report(given, heard, time.monotonic() - began)
     return 0
+
+
+def _parsed(arguments: Sequence[str]) -> tuple[ArgumentParser, Namespace]:
+    """Snakemake's complaint comes after a hundred lines of usage."""
+    try:
+        with redirect_stderr(io.StringIO()) as printed:
+            parser, given = parse_args(list(arguments))
+    except SystemExit as stop:
+        if not stop.code:
+            raise
+        reason = re.split("[Ee]rror: ", printed.getvalue())[-1].strip()
+        raise VolflowError(f"{reason}\n`snakemake --help` lists the arguments.") from None
+    except Exception as error:  # such as a profile that is not YAML
+        raise VolflowError(f"{error}\nCheck the arguments and the profile.") from None
+    return parser, given
 
 
 def _check(given: Namespace) -> None:
@@ -129,17 +145,16 @@ def _diverted(stream: IO[str], file: IO[bytes]) -> Iterator[IO[str]]:
 
 
 @contextmanager
-def _noting_ctrl_c() -> Iterator[Event]:
+def _noting_ctrl_c(progress: Progress) -> Iterator[None]:
     """Snakemake stops its jobs, and then reports the same as for a failure."""
-    pressed = Event()
 
     def note(*_: object) -> None:
-        pressed.set()
+        progress.stopping = True
         raise KeyboardInterrupt
 
     before = signal.signal(signal.SIGINT, note)
     try:
-        yield pressed
+        yield
     finally:
         signal.signal(signal.SIGINT, before)
 

@@ -43,8 +43,8 @@ def _words(progress: Progress, seconds: float) -> str:
 
 
 def _bar(progress: Progress) -> RenderableType:
-    if not progress.planned:
-        return "Planning..."
+    if progress.stopping or not progress.planned:
+        return "Stopping..." if progress.stopping else "Planning..."
     share, seconds = progress.estimate()
     line = Table.grid(padding=(0, 1))
     line.add_row(ProgressBar(1, share, width=30), f"{share:4.0%}", _words(progress, seconds))

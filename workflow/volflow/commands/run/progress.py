@@ -5,7 +5,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median_low
 from typing import NamedTuple
 
 _FITS = re.compile(rb"(\d+) of (\d+) fits done")
@@ -22,6 +22,7 @@ class Progress:
     def __init__(self) -> None:
         self.planned: Counter[str] = Counter()
         """The jobs of each rule."""
+        self.stopping = False
         self._running: dict[int, _Running] = {}
         self._took: dict[str, list[float]] = defaultdict(list)
         self._widest = 1
@@ -50,7 +51,7 @@ class Progress:
         now = time.time() if now is None else now
         took = defaultdict(list, {rule: list(each) for rule, each in list(self._took.items())})
         finished = [seconds for each in took.values() for seconds in each]
-        usual = fmean(finished) if finished else _FIRST_GUESS
+        usual = median_low([_FIRST_GUESS, *finished])  # for a rule that has not run yet
         done, left = float(len(finished)), []
         for rule, since, log in list(self._running.values()):
             spent, share = now - since, _share_fitted(log, since)

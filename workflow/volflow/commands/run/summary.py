@@ -1,6 +1,7 @@
 """What a run ends with: its answers, or why it failed. Either fits a screen at any size."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ _MOST_REASONS = 3
 _MOST_LINES = 10  # of one reason
 _MOST_RULES = 30
 _FEW_ASSETS = 3
+_HEADING = re.compile(r"\A\w+(Exception|Error):\n")
 _LOCKED = (
     "another run is using this folder, or one was killed before it could unlock it. If none is "
     "running, enter `volflow run --unlock`, with your other arguments, and then run again."
@@ -99,7 +101,9 @@ def reasons(heard: Heard, printed: str) -> list[str]:
         logs = ", ".join(map(_short, heard.failed_logs[:2]))
         texts = ["\n".join([f"volflow: error: a job ended with no reason. See {logs}.", *last])]
     if not texts:
-        texts = [f"volflow: error: {text.strip()}" for _, text in heard.errors[:1]]
+        texts = [
+            f"volflow: error: {_HEADING.sub('', text).strip()}" for _, text in heard.errors[:1]
+        ]
     lines = [line for text in texts[:_MOST_REASONS] for line in _cut(text.splitlines())]
     more = len(texts) - _MOST_REASONS
     lines += [f"{more:,} more are in the logs."] * (more > 0)
