@@ -28,8 +28,11 @@ def faults(text):
     [
         (closes(700), ["assets:", "length: 250", "[1, 5, 22]", "benchmark: garch"]),
         (DAYS["date", "rv"].tail(90), ["target: rv", "length: 40", "benchmark: ewma"]),
-        (DAYS.select("date", pl.col("return") * 100).tail(50), ["units: percent"]),
-        (WIDE, ["universes:", "length: 60", "[1, 5]"]),
+        (
+            DAYS.select("date", pl.col("return") * 100).tail(50),
+            ["units: percent", "horizons: [1, 5],"],
+        ),
+        (WIDE, ["universes:", "length: 60"]),
         (closes(9), ["kind: ewma", "length: 4"]),
         (bars(9), ["bars:", "30min"]),
     ],

@@ -78,7 +78,7 @@ def test_the_time_left_follows_each_rules_own_jobs_and_a_long_jobs_log(tmp_path)
 def test_the_answer_is_under_40_lines_at_any_size(tmp_path, studies):
     results, text = Layout(tmp_path), "[bold]\x1b[2J long words " * 30
     entries = [{"title": f"s{n}", "answer": text, "warnings": [text]} for n in range(studies)]
-    (tmp_path / "answers.json").write_text(json.dumps({"studies": entries, "portfolios": entries}))
+    results.answers.write_text(json.dumps({"studies": entries, "portfolios": entries}))
     rows = pl.DataFrame({"universe": "u", "asset": list(map(str, range(500))), "model": ""})
     rows.with_columns(reason=pl.lit(text)).write_csv(results.problems)
     rows.with_columns(warning="asset").write_csv(results.warnings)

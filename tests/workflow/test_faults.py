@@ -98,6 +98,7 @@ def test_killing_runs_at_random_moments_loses_nothing(project):
         assert process.returncode == 130
     lines = project.run(program=VOLFLOW_RUN).splitlines()
     assert len(lines) < 12
+    assert any(line.startswith("- a, ewma, ") for line in lines)
     assert lines[-1] == f"Open {project.results / 'index.html'}"
     check_uninterrupted_result(project)
 

@@ -20,7 +20,7 @@ from volflow.measures.year import days_per_year
 
 _SAMPLE = 50  # members, by which the models and the window are chosen
 _LENGTHS = (1000, 500, 250, 100, 60, 40)
-_FEWEST_SCORED = 10  # periods of a horizon
+_FEWEST_SCORED = 2  # periods of a horizon
 
 
 def config_for(directory: Path, paths: list[Path], given: Given) -> tuple[str, list[str]]:

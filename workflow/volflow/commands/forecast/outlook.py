@@ -149,7 +149,7 @@ def _period(
         return float(np.sqrt(variance / horizon * year))
 
     own = table.filter(pl.Series(table["horizon"].to_numpy() == horizon))
-    total, days = own["cumulative"].to_numpy(), Days(*map(day_numbers, own["origin", "date"]))
+    total, days = own["cumulative"].to_numpy(), Days(*(day_numbers(own[n]) for n in Days._fields))
     ends = period_ends(day_numbers(daily["date"]), days, horizon)
     returns, squares = (
         horizon * period_means(daily[column].cast(pl.Float64).to_numpy(), horizon)[ends]
@@ -166,9 +166,10 @@ def _period(
     period = Period(name, horizon, middle, low, high, near, min(near, far), rough)
     if rival is None:
         return period
-    theirs = rival.filter(pl.Series(rival["horizon"].to_numpy() == horizon))
-    other = own["origin"].to_frame().join(theirs, "origin", "left", maintain_order="left")
-    garch = other["cumulative"].to_numpy()
+    theirs = rival["horizon"].to_numpy() == horizon
+    origins = day_numbers(rival["origin"])[theirs]
+    at = np.minimum(origins.searchsorted(days.origin), len(origins) - 1)
+    garch = np.where(origins[at] == days.origin, rival["cumulative"].to_numpy()[theirs][at], np.nan)
     period = period._replace(garch_volatility=yearly(garch[-1]) if garch[-1] > 0 else None)
     both = (total > 0) & (garch > 0) & np.isfinite(squares)
     if both.sum() < max(FEWEST_SCORED, 3 * horizon):

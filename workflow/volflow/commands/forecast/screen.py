@@ -11,7 +11,7 @@ from rich.text import Text
 
 from volflow.commands.forecast.outlook import FEWEST_SCORED, INTERVAL, Outlook, Period
 from volflow.commands.forecast.rival import FIRST_ROWS
-from volflow.commands.terminal import counted, say, say_some
+from volflow.commands.terminal import among, counted, say, say_some
 from volflow.errors import printable
 from volflow.models.har.pooled.weights import SHIPPED, read_weights
 from volflow.stages.facts import LONG_WEEKEND
@@ -90,7 +90,7 @@ def show_many(console: Console, outlooks: Sequence[Outlook], problems: Mapping[s
         for text in each.warnings:
             whose[text].append(each.asset)
     warnings = [
-        f"{names[0]}{f' and {len(names) - 1:,} more' * (len(names) > 1)}: {text}"
+        f"{among(names)}: {text}"
         for text, names in sorted(whose.items(), key=lambda item: -len(item[1]))
     ]
     _troubles(console, problems, warnings, 5, each=2)

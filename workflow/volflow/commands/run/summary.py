@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 
 from volflow.commands.run.events import Heard
-from volflow.commands.terminal import counted, say, say_path, say_some
+from volflow.commands.terminal import among, counted, say, say_path, say_some
 from volflow.config.root import Config
 from volflow.layout import Layout
 from volflow.pipeline import ending
@@ -29,21 +29,14 @@ _LOCKED = (
 def show_answers(console: Console, results: Layout, config: Config) -> None:
     """At most 30 rows."""
     answers = _answers(results) if config.runs() else []
-    lines = [f"{each['title']}: {each['answer']}" for each in answers]
+    lines = list(map(_line, answers))
     say_some(console, "Answers", lines, 16, each=2 if len(lines) > 5 else 3, rest="see the page")
     if len(lines) <= 3:
         say_some(console, "Latest volatility, a year", _latest(results, config), 4, each=1)
     left_out = ending.left_out(results)
     more = f"see {results.problems}"
     say_some(console, "Left out", left_out, 5, each=2, rest=more, style="bold red")
-    warnings = [f"{each['title']}: {text}" for each in answers for text in each["warnings"]]
-    whose = defaultdict(list)
-    for row in ending.rows_of(results.warnings):
-        whose[row["warning"]].append(row["asset"] or row["universe"])
-    for text, names in whose.items():
-        if not any(text in each for each in warnings[:100]):
-            others = len(set(names)) - 1
-            warnings.append(f"{names[0]}{f' and {others:,} more' * bool(others)}: {text}")
+    warnings = _warnings(results, answers)
     say_some(console, "Warnings", warnings, 7, each=2, rest="see the page", style="bold yellow")
     for line in ending.strays(results, config):
         console.print(line, no_wrap=True, overflow="ellipsis", style="dim")
@@ -52,10 +45,28 @@ def show_answers(console: Console, results: Layout, config: Config) -> None:
 
 def _answers(results: Layout) -> list[dict[str, Any]]:
     try:
-        stored = json.loads((results.root / "answers.json").read_bytes())
+        stored = json.loads(results.answers.read_bytes())
     except (OSError, ValueError):
         return []
     return [*stored.get("studies", ()), *stored.get("portfolios", ())]
+
+
+def _line(entry: dict[str, Any]) -> str:
+    """The label comes first, since the line may be cut short."""
+    simulated = any("simulated" in text for text in (entry["answer"], *entry["warnings"]))
+    return f"{entry['title']}{' (simulated)' * simulated}: {entry['answer']}"
+
+
+def _warnings(results: Layout, answers: list[dict[str, Any]]) -> list[str]:
+    """Each text once, those about the data first. Some only point to a part of their page."""
+    whose: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in ending.rows_of(results.warnings):
+        whose[row["warning"]][row["asset"] or row["universe"]] = None
+    for each in answers:
+        for text in each["warnings"]:
+            if "listed under" not in text:
+                whose[text][each["title"]] = None
+    return [f"{among(list(names))}: {text}" for text, names in whose.items()]
 
 
 def _latest(results: Layout, config: Config) -> list[str]:
