@@ -5,7 +5,6 @@
 
 import os
 import sys
-import tempfile
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from arch.data import sp500
 
-from tests.benchmarks.harness import ROOT, measured, on_cores, verdict
+from tests.benchmarks.harness import ROOT, measured, on_cores, run_parts, verdict
 from tests.simulated import market
 from volflow.commands.forecast.outlook import begin
 from volflow.commands.given import Given
@@ -109,14 +108,5 @@ def _held(period, outlook, past, ahead):
     return inside, change < period.value_at_risk_95, change < period.value_at_risk_99
 
 
-def main(*chosen):
-    met = []
-    for part in (speed, many, coverage):
-        if not chosen or part.__name__ in chosen:
-            with tempfile.TemporaryDirectory() as folder:
-                met += part(Path(folder))
-    return 0 if all(met) else 1
-
-
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(run_parts((speed, many, coverage), sys.argv[1:]))

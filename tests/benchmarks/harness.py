@@ -83,3 +83,13 @@ def verdict(label, value, at_least=None, at_most=None):
     target = f"at least {at_least}" if at_most is None else f"at most {at_most}"
     print(f"  {label}: {value:.3g} (target: {target}) {'ok' if met else 'MISSED'}", flush=True)
     return met
+
+
+def run_parts(parts, chosen):
+    """Run each part, or those that are named, in a new folder. Return the exit status."""
+    met = []
+    for part in parts:
+        if not chosen or part.__name__ in chosen:
+            with tempfile.TemporaryDirectory() as folder:
+                met += part(Path(folder))
+    return 0 if all(met) else 1

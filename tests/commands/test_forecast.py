@@ -1,5 +1,6 @@
 import io
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -144,12 +145,13 @@ def test_a_mixed_folder_finishes_and_names_the_bad(volflow):
     closes().write_parquet("p/other.parquet")
     DAYS.tail(99).select("date", pl.col("return") * 100).write_csv("p/percent.csv")
     closes(2).write_csv("p/short.csv")
+    Path(os.fsdecode(b"p/caf\xe9.csv")).write_bytes(Path("p/=cmd.csv").read_bytes())
     Path("p/junk.csv").write_text("<html>")
     printed = volflow("forecast", "p", "gone.csv", "--csv")
     table = pl.read_csv(io.StringIO(printed.out)).filter(period="day")
     assert list(table["asset"]) == ["'=cmd", "percent", "other"]
     assert table["volatility"].to_numpy() == pytest.approx(table["volatility"][0])
-    for name in ("junk", "short", "gone.csv"):
+    for name in ("junk", "short", "caf\\udce9", "gone.csv"):
         assert f"{name} is left out" in printed.err
     assert "percent: Its numbers are too large" in printed.err
 

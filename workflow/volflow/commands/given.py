@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -103,6 +104,9 @@ def understand(batch: Batch, given: Given, folder: Path, *, alike: bool) -> Unde
     def read(hints: dict[str, Any], kind: Kind | None) -> Survey:
         return survey(Advice(dict(hints), dict(given.asset)), kind, batch.files, folder)
 
+    for file in batch.files:
+        if re.search("[\udc80-\udcff]", str(file)):
+            raise VolflowError("a file's name is not in UTF-8, or not in the locale's. Rename it.")
     found = read({"path": batch.pattern, **given.hints}, given.kind)
     if found.kind in ("options", "series"):
         raise VolflowError(
