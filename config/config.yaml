@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=volflow.schema.json
 # The demo: the S&P 500, a universe, a portfolio, five papers at quick settings, and a race of many
 # models. Real daily prices come with `arch` and ticks are simulated, so nothing is downloaded.
 # config/papers/ has each paper at full size, and volflow's config/README.md describes every key.
