@@ -18,7 +18,7 @@ from volflow.portfolio.panel import Panel
 from volflow.portfolio.paths import Outlook
 
 _LONG_WEEKEND, _HOURS_APART = 4, 2
-_LEAST_LEAD, _FALSE_ALARMS = 0.15, 1e-3
+_LEAST_LEAD, _FALSE_ALARMS = 0.2, 1e-3
 
 
 def contributions(
@@ -156,15 +156,17 @@ def _closes(entries: Mapping[str, Cleaning], day: dt.date) -> dict[str, float]:
 def _lead(sample: Sample) -> tuple[int, int, float] | None:
     """The pair in which one member's return best foretells the other's, beyond chance.
 
-    Of two members that follow their own past, each foretells the other, so only the excess counts.
+    It must do so as their same days agree. Of two members that follow their own past, each
+    foretells the other, so only the excess counts.
     """
     rows = np.clip(sample.scaled(sample.stop), -2.5, 2.5)
     rows -= rows.mean(axis=0)
     size = np.linalg.norm(rows, axis=0)
     rows /= np.where(size > 0, size, 1)
-    lagged = rows[:-1].T @ rows[1:]
+    lagged, sign = rows[:-1].T @ rows[1:], np.sign(rows.T @ rows)
     error = np.sqrt((rows[:-1] ** 2).T @ rows[1:] ** 2)
     bar = np.maximum(-special.ndtri(_FALSE_ALARMS / 2 / lagged.size) * error, _LEAST_LEAD)
-    clear = np.abs(lagged) * ((np.abs(lagged) > bar) & (np.abs(lagged) > 2 * np.abs(lagged.T)))
+    excess = sign * lagged - np.maximum(sign * lagged.T, 0)
+    clear = np.where(excess > bar, excess, 0)
     one, other = map(int, np.unravel_index(clear.argmax(), clear.shape))
     return (one, other, float(lagged[one, other])) if clear.any() else None
