@@ -143,7 +143,9 @@ def test_a_weekend_counts_on_monday():
     assert rows["cumulative"].to_numpy() == pytest.approx(own * np.array([3, 4, 5]))
     weekend = daily["coin"].filter(pl.col("date") > friday)["return"][:3].sum()
     assert made.outcomes.filter(origin=friday)["return"][0] == pytest.approx(np.expm1(weekend))
-    assert len(book({"coin": daily["coin"]}, **PLAIN).panel.days) == 280
+    coins = book({"old": daily["coin"], "new": daily["coin"][140:]}, **PLAIN).panel
+    assert len(coins.days) == 280
+    assert not coins.weekends.any()
 
 
 def test_open_to_close_forecasts_are_carried_to_whole_days():

@@ -17,6 +17,7 @@ MEMBERS = {"AAPL", "LOW", "NA", "000660", "14593", "EUR/USD"}
 PLAIN = [(None, "AAPL", 0.6), (None, "LOW", -0.25)]
 JAN, FEB = dt.date(2020, 1, 31), dt.date(2020, 2, 28)
 DATED = [(JAN, "AAPL", 0.6), (JAN, "LOW", -0.25), (FEB, "LOW", 1.0)]
+WIDE = [*DATED[:2], (FEB, "AAPL", 0), DATED[2]]
 BASE = {
     "assets": {"a": {"daily": "a.csv"}},
     "models": {"m": {"kind": "garch"}},
@@ -46,8 +47,8 @@ def read(folder, text, **hints):
         ("permno,weight\n000660,1\n14593,2\n", [(None, "000660", 1), (None, "14593", 2)]),
         ("asset,weight\nNA,1\nEUR/USD,2\n", [(None, "NA", 1), (None, "EUR/USD", 2)]),
         ("date,asset,weight\n2020-01-31,AAPL,.6\n2020-01-31,LOW,-.25\n2020-02-28,LOW,1\n", DATED),
-        ("Date,AAPL,LOW\n31/01/2020,0.6,-0.25\n28/02/2020,,1\n", DATED),
-        (",AAPL,LOW\n2020-01-31,0.6,-0.25\n2020-02-28,,1\n", DATED),
+        ("Date,AAPL,LOW\n31/01/2020,0.6,-0.25\n28/02/2020,,1\nTotal,1,1\n", WIDE),
+        (",AAPL,LOW,Remarks\n2020-01-31,0.6,-0.25,new\n2020-02-28,NA,1,\n", WIDE),
         ("date,000660,14593\n20200131,1,2\n", [(JAN, "000660", 1), (JAN, "14593", 2)]),
     ],
 )
@@ -68,6 +69,9 @@ def test_files_as_people_write_them(tmp_path, text, expected):
         ("asset,shares,price\nAAPL,5,100\n", "which column is the weight"),
         ("asset,weight\nAAPL,0,5\n", "more cells than there are headings"),
         ("AAPL,half\nLOW,0.5\n", "line 1: 'AAPL' has no weight"),
+        ("date,AAPL,LOW\n2020-01-31,1,#DIV/0!\n", "the weight of 'LOW'"),
+        ("weight,asset\n1,AAPL\n#N/A,LOW\n", "the weight of 'LOW'"),
+        ("asset,weight\n", "has no weights"),
         ("asset,shares\nAAPL,5\n", "which column is the weight"),
         ("asset,side,weight\nAAPL,long,0.5\nLOW,short,0.5\n", "Write it as negative"),
         ("date,asset,weight\n2020-01-31,AAPL,1\n,LOW,1\n", "line 3: 'LOW' has no date"),

@@ -3,20 +3,21 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import polars as pl
 
 from volflow import cache
+from volflow.arguments import public, whole, with_kind
 from volflow.arrays import Floats
 from volflow.backtest.run import Member, run_block
 from volflow.config.kinds import AnyModel
 from volflow.config.models.base import ModelSettings
-from volflow.config.portfolios import Correlations
+from volflow.config.portfolios import Correlation, Correlations
 from volflow.config.problems import validated
 from volflow.config.windows import Full
-from volflow.errors import VolflowError
+from volflow.errors import VolflowError, suggest
 from volflow.ingest.dated import dated
 from volflow.models.shared.protocol import Status
 from volflow.portfolio import members
@@ -27,7 +28,7 @@ from volflow.portfolio.panel import panel_of
 from volflow.portfolio.paths import outlooks
 from volflow.portfolio.spells import Spell
 
-_MOST_EXACT = 66  # days ahead that are forecast one by one
+_STEPS = 1, 3, 10, 30, 100  # between these days ahead, a member's variance is taken as level
 _LARGEST_MOVE = 0.25  # a typical return beyond this is a price, or in percent
 
 
@@ -44,6 +45,7 @@ class Covariance:
     status: str
 
 
+@public
 def forecast_covariance(
     *,
     prices: Any = None,
@@ -59,18 +61,21 @@ def forecast_covariance(
     """
     if (prices is None) == (returns is None):
         raise VolflowError("Give one of `prices` and `returns`.")
-    given = {"kind": variance} if isinstance(variance, str) else variance
-    model: ModelSettings = validated(AnyModel, given, "`variance`")
-    settings: Correlations = validated(
-        Correlations, {"correlations": [correlation]}, "`correlation`"
+    model: ModelSettings = validated(
+        AnyModel, with_kind(variance, "variance", '"gjr"'), "`variance`"
     )
-    validated(Full, {"horizons": [horizon]}, "`horizon`")
-    if model.needs or model.observed != "squared_return":
+    if (
+        model.needs
+        or not set(model.inputs) <= {"return", "squared_return"}
+        or model.observed != "squared_return"
+    ):
         raise VolflowError("`variance` must forecast the variance of returns, from returns alone.")
-    days = sorted({*range(1, min(horizon, _MOST_EXACT)), horizon})
-    tables = _tables(
-        dated(prices, "prices") if returns is None else dated(returns, "returns"), returns is None
-    )
+    if correlation not in (kinds := get_args(Correlation)):
+        raise VolflowError(f"`correlation` is not a known model. {suggest(correlation, kinds)}")
+    settings = Correlations.model_validate({"correlations": [correlation]})
+    horizon = whole(horizon, "horizon", 1, 1000)
+    days = [*(day for day in _STEPS if day < horizon), horizon]
+    tables = _tables(prices, "prices") if returns is None else _tables(returns, "returns")
     window = Full(horizons=tuple(days))
     with cache.for_user():
         holdings = []
@@ -81,17 +86,17 @@ def forecast_covariance(
                 raise VolflowError(f"column '{name}': {made}")
             holdings.append(Holding(name, name, tables[name], made.forecasts))
             for text in said:
-                warnings.warn(f"column '{name}': {text}", stacklevel=2)
+                warnings.warn(f"column '{name}': {text}", stacklevel=3)
         panel = panel_of(list(margins(holdings, model, window)), days)
         if lacking := np.array(panel.names)[~panel.live[-1]].tolist():
             raise VolflowError(
                 f"There is no variance forecast for {members.some(lacking)}: a column must vary, "
                 f"and have a value in the last {CARRIED_DAYS} days. Drop those that do not."
             )
-        whole = Spell(0, len(panel.days), np.arange(len(tables)), slice(None))
-        ((_, sample, found),) = fitted(panel, [whole], settings)
+        every_row = Spell(0, len(panel.days), np.arange(len(tables)), slice(None))
+        ((_, sample, found),) = fitted(panel, [every_row], settings)
     for text in members.mismatches(panel, sample, {}):
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, stacklevel=3)
     *values, status = found[correlation].tolist()
     (outlook,) = outlooks(panel, sample, Parameters(*values), np.array([len(panel.days) - 1]))
     matrix = outlook.covariance(0, horizon)[1]
@@ -101,9 +106,9 @@ def forecast_covariance(
     return Covariance(panel.names, matrix, correlations, params, Status(int(status)).name.lower())
 
 
-def _tables(wide: pl.DataFrame, priced: bool) -> dict[str, pl.DataFrame]:
+def _tables(data: Any, argument: str) -> dict[str, pl.DataFrame]:
     """Each column's own days. Rows with no dates are taken as consecutive."""
-    argument = "prices" if priced else "returns"
+    wide, priced = dated(data, argument), argument == "prices"
     if "date" not in wide.columns:
         wide = wide.with_columns(date=pl.int_range(pl.len(), dtype=pl.Int32).cast(pl.Date))
     tables = {}

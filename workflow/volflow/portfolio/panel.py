@@ -66,9 +66,10 @@ def panel_of(margins: Sequence[Margin], horizons: Sequence[int]) -> Panel:
         raise VolflowError("no member has a return. Give them prices or returns.")
     skipped = np.zeros((len(days), 2), bool)
     if np.isin(days % 7, _WEEKEND).any():
-        for each in margins:
-            listed = as_of(each.days, days) >= 0
-            skipped |= listed[:, None] & (_weekends_traded(each.days, days) == 0)
+        latest = days[:, None] - (days[:, None] - _WEEKEND) % 7
+        for own in (each.days for each in margins if len(each.days)):
+            listed = (as_of(own, days) >= 0)[:, None] & (own[0] < latest)
+            skipped |= listed & (_weekends_traded(own, days) == 0)
     kept = ~(skipped & (days[:, None] % 7 == _WEEKEND)).any(axis=1)
     days, skipped = days[kept], skipped[kept]
     shape = len(days), len(margins)

@@ -1,7 +1,7 @@
 """A file of weights: a row for each holding, or a column for each. Either may have dates."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import polars as pl
@@ -9,7 +9,7 @@ import polars as pl
 from volflow.config.sources import Source
 from volflow.errors import VolflowError, suggest
 from volflow.ingest.columns.detection import detect_style
-from volflow.ingest.spelling.numbers import MISSING, decimal_mark, parse_numbers
+from volflow.ingest.spelling.numbers import decimal_mark, parse_numbers
 from volflow.ingest.spelling.vocabulary import NAMES, plain
 from volflow.ingest.table.grid import Grid, read_grid
 from volflow.ingest.table.structure import classify
@@ -22,6 +22,7 @@ _HEADINGS = {
 _KNOWN = frozenset(name for names in _HEADINGS.values() for name in names)
 _NO_WEIGHTS = r"shares|quantity|qty|units|lots|contracts|price|close"
 _SUMS = "total", "totals", "sum"
+_NOT_HELD = "", "-", "na", "nan", "null"  # as a table that was pivoted has them
 _EXAMINED = 50
 _ROWS = {"place": pl.String, "date": pl.String, "symbol": pl.String, "text": pl.String}
 
@@ -30,23 +31,9 @@ def read_weights(source: Source, members: Collection[str]) -> pl.DataFrame:
     """Return `date` (null if the file has none), `symbol`, `weight` and `place`, for messages."""
     label, grid = read_grid(Path(source.path), source)
     names, grid = _headed(label, grid, members, source)
-    roles, found = _roles(label, names, grid, members, source), []
-    for line, row in grid:
-        place, date = f"{label}, line {line}", row[roles["date"]] if "date" in roles else None
-        if "symbol" in roles:
-            _check_long(place, row, names, roles)
-            found.append((place, date, row[roles["symbol"]], row[roles["weight"]]))
-        else:
-            cells = [
-                each
-                for at, each in enumerate(zip(names, row, strict=True))
-                if at != roles.get("date")
-            ]
-            found += [
-                (place, date, *each) for each in cells if each[1].lower() not in {"", *MISSING}
-            ]
-    kept = [each for each in found if each[2] in members or each[2].lower() not in _SUMS]
-    if not kept:
+    grid = [(line, row) for line, row in grid if not _is_sum(row, members)]
+    roles = _roles(label, names, grid, members, source) if grid else {}
+    if not (kept := list(_holdings(label, names, grid, members, roles))):
         raise VolflowError(f"{label} has no weights. Give rows such as AAPL,0.25.")
     rows = pl.DataFrame(kept, _ROWS, orient="row")
     _refuse(rows, rows["symbol"] == "", "the weight {text!r:.60} has no member. Name it.")
@@ -63,6 +50,31 @@ def read_weights(source: Source, members: Collection[str]) -> pl.DataFrame:
     return rows.select("date", "symbol", "weight", "place")
 
 
+def _is_sum(row: list[str], members: Collection[str]) -> bool:
+    return any(cell.lower() in _SUMS for cell in row) and not any(cell in members for cell in row)
+
+
+def _holdings(
+    label: str, names: list[str], grid: Grid, members: Collection[str], roles: dict[str, int]
+) -> Iterator[tuple[str, str | None, str, str]]:
+    """Yield each one's place, date, member and weight, as text."""
+    wide = [  # a column of sums or remarks is no member's
+        (at, name)
+        for at, name in enumerate(names)
+        if at != roles.get("date")
+        and not _is_sum([name], members)
+        and (name in members or any(classify(row[at]) == "N" for _, row in grid))
+    ]
+    for line, row in grid:
+        place, date = f"{label}, line {line}", row[roles["date"]] if "date" in roles else None
+        if "symbol" in roles:
+            _check_long(place, row, names, roles)
+            yield place, date, row[roles["symbol"]], row[roles["weight"]]
+        else:
+            for at, name in wide:
+                yield place, date, name, "0" if row[at].lower() in _NOT_HELD else row[at]
+
+
 def _headed(
     label: str, grid: Grid, members: Collection[str], source: Source
 ) -> tuple[list[str], Grid]:
@@ -71,17 +83,18 @@ def _headed(
 
     def rank(at: int) -> tuple[int, int]:
         """How much a row looks like the header: by its headings, then by its members."""
-        row, below = grid[at][1], grid[at + 1][1]
+        row, below = grid[at][1], grid[at + 1][1] if at + 1 < len(grid) else []
         others = [cell for cell in row if cell and cell not in members]
         headings, kinds = sum(plain(cell) in known for cell in others), set(map(classify, others))
         if "D" in kinds or ("N" in kinds and plain(row[0]) not in _HEADINGS["date"]):
             return 0, 0
         held = sum(cell in members for cell in row)
-        if held and not headings and "T" in map(classify, below):
+        under = (each for cell, each in zip(row, below, strict=False) if cell in members)
+        if not headings and "T" in map(classify, under):
             return 0, 0
         return (headings, held) if sum(map(bool, row)) > 1 or held else (0, 0)
 
-    at = max(range(min(len(grid) - 1, _EXAMINED)), key=rank, default=None)
+    at = max(range(min(len(grid), _EXAMINED)), key=rank, default=None)
     if at is not None and any(rank(at)):
         names, start = grid[at][1], at + 1
     else:  # titles and unknown headings come before the first number, and pandas heads a Series 0

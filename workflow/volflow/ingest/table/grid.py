@@ -4,6 +4,7 @@ For files that are no series of dates and numbers, and of which no row may be pa
 """
 
 import csv
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from volflow.ingest.table.structure import Structure, Table
 from volflow.ingest.unpack import text
 from volflow.ingest.unpack.containers import Member
 
+_NOTE = re.compile(r"```|#(?!N/A|NV|[A-Z/0]+[!?])")  # a spreadsheet's error is no note
 Grid = list[tuple[int, list[str]]]
 """Each row's line and its trimmed cells. All have one width."""
 
@@ -35,7 +37,7 @@ def read_grid(path: Path, source: Source) -> tuple[str, Grid]:
     rows = [
         (line, [cell.strip() for cell in row] + [""] * (width - len(row))) for line, row in rows
     ]
-    return table.label, [(line, row) for line, row in rows if any(row) and row[0][:1] != "#"]
+    return table.label, [(line, row) for line, row in rows if any(row) and not _NOTE.match(row[0])]
 
 
 def _open_text(member: Member, encoding: str) -> Table:
