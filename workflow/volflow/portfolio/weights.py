@@ -1,6 +1,7 @@
 """What is held at each day's close."""
 
 import datetime as dt
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -47,10 +48,8 @@ def _columns(
     panel: Panel, places: Mapping[str, str], left_out: Mapping[str, str]
 ) -> dict[str, int]:
     known = {name: index for index, name in enumerate(panel.names)}
-    cases = Counter(name.casefold() for name in known)
-    folded = {
-        name.casefold(): index for name, index in known.items() if cases[name.casefold()] == 1
-    }
+    cases = Counter(_folded(name) for name in known)
+    folded = {_folded(name): index for name, index in known.items() if cases[_folded(name)] == 1}
     columns = {}
     for name, place in places.items():
         if name in left_out:
@@ -58,7 +57,7 @@ def _columns(
                 f"{place}: '{name}' has a weight, but was left out: {left_out[name]} Mend that, or "
                 "remove its weight."
             )
-        if (index := known.get(name, folded.get(name.casefold()))) is None:
+        if (index := known.get(name, folded.get(_folded(name)))) is None:
             near = [each for each in known if each.endswith(f"/{name}")]
             near = near or get_close_matches(name, known, 1)
             hint = f"Did you mean '{near[0]}'?" if near else "Add its data, or remove its weight."
@@ -68,6 +67,10 @@ def _columns(
             )
         columns[name] = index
     return columns
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def covered(panel: Panel, weights: Floats) -> Bools:

@@ -27,11 +27,12 @@ _TESTS = {"kupiec": "Kupiec", "independence": "independence", "dq": "DQ", "short
 
 def latest(stored: PortfolioResults) -> Section:
     lead, level = stored.lead, confidence(stored.lead["level"])
+    days = stored.notes["recent_days"]
     facts = [
         Fact("Volatility", f"{lead['volatility']:.1%}", "a year, over the next day"),
         Fact(f"{level} value at risk", f"{0 - lead['value_at_risk']:.2%}", "of capital, in a day"),
         Fact("Expected shortfall", f"{0 - lead['expected_shortfall']:.2%}", "mean loss beyond it"),
-        Fact("Traffic light", lead["traffic_light"] or "none yet", "of the latest backtest"),
+        Fact("Traffic light", lead["traffic_light"] or "none yet", f"over the last {days} days"),
     ]
     figures = stored.table("latest").select(
         pl.col("correlation").alias("model"),

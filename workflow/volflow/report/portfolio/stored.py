@@ -11,7 +11,10 @@ from volflow.arrays import Floats
 from volflow.layout import Layout
 from volflow.report.portfolio.summary import headline
 
-_TEXT = dict.fromkeys(("universe", "asset", "traffic_light"), pl.String)
+_TYPES = {  # where the cells may not show it
+    **dict.fromkeys(("universe", "asset", "traffic_light"), pl.String),
+    "share": pl.Float64,
+}
 
 
 class PortfolioResults:
@@ -27,7 +30,7 @@ class PortfolioResults:
         return storage.read_parquet(self._folder / f"{name}.parquet")
 
     def table(self, name: str) -> pl.DataFrame:
-        table = pl.read_csv(self._bytes(name), infer_schema_length=None, schema_overrides=_TEXT)
+        table = pl.read_csv(self._bytes(name), infer_schema_length=None, schema_overrides=_TYPES)
         return table.with_columns(pl.col(pl.String).str.replace(r"^'([=+\-@\t\r])", "${1}"))
 
     def _bytes(self, name: str) -> bytes:

@@ -63,8 +63,7 @@ def _cautions(
             "be Student's t."
         )
     if lead["traffic_light"] in ("yellow", "red"):
-        days, breaches = backtest["n", "recent_breaches"].row(0)
-        days = min(days, 250)
+        days, breaches = notes["recent_days"], backtest["recent_breaches"][0]
         yield (
             f"The traffic light is {lead['traffic_light']}: {breaches} breaches in the last {days} "
             f"days, where {days * lead['level']:.1f} were due. Of late, this value at risk has "

@@ -41,7 +41,8 @@ def build(stored: PortfolioResults) -> Section:
             pl.col("n").alias("days"),
         )
         caption += (
-            " The p-values are Diebold and Mariano's, and allow for losses that run in streaks."
+            " The p-values are Diebold and Mariano's, and allow for losses that run in "
+            "streaks. Where one model is far behind for a few long spells, they may not show it."
         )
         blocks.append(Table(f"{loss}+{horizon}", caption, frame, folded=horizon > 1))
     return Section(_TITLE, blocks)

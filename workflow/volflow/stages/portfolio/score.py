@@ -3,6 +3,7 @@
 import polars as pl
 
 from volflow import storage
+from volflow.evaluate.coverage import RECENT_DAYS
 from volflow.layout import Layout
 from volflow.portfolio import scores
 from volflow.report.portfolio.summary import noted
@@ -38,5 +39,6 @@ def run(results: Layout, name: str, levels: list[float], seed: int) -> None:
     )
     for file, table in (("risk", backtests), ("losses", losses), ("latest", latest)):
         storage.write_csv(table, results.portfolio(name, f"{file}.csv"))
+    notes["recent_days"] = min(backtests["n"][0], RECENT_DAYS) if len(backtests) else 0
     path = results.portfolio(name, "risk_forecasts.parquet")
     storage.write_parquet(risks, path, noted(notes, latest, backtests, losses))
