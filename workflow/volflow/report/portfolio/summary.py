@@ -79,5 +79,5 @@ def _verdicts(losses: pl.DataFrame) -> Iterator[str]:
         best, rest = own["correlation"][0], own[1:]
         beaten = pl.col("p_value_against_best").fill_null(1) < _SIGNIFICANT / len(rest)
         close = ", ".join(f"`{name}`" for name in rest.filter(~beaten)["correlation"])
-        lead = f"Its lead is not significant over {close}." if close else "Its lead is significant."
-        yield f"`{best}` {claim}. {lead}"
+        lead = f"not significant over {close}" if close else "significant"
+        yield f"`{best}` {claim}. Allowing for the number of rivals, its lead is {lead}."
