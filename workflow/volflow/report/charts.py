@@ -34,7 +34,7 @@ def for_page(chart: Chart) -> dict[str, Any]:
 
     def panel_of(panel: Panel) -> dict[str, Any]:
         return {
-            "label": ": ".join(filter(None, (panel.title, panel.label))),
+            "label": " \N{MIDDLE DOT} ".join(filter(None, (panel.title, panel.label))),
             "lines": [described(line) for line in panel.lines if np.size(line.dates)],
             "levels": [float(level) for level in panel.levels],
             "limits": [

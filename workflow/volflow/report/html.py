@@ -36,7 +36,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters["prose"] = _prose
-_TEMPLATES.globals.update(uplot=_uplot, verbatim=_verbatim, TERMS=terms.TERMS, TERM=terms.PATTERN)
+_TEMPLATES.globals.update(uplot=_uplot, verbatim=_verbatim, glossary=terms)
 
 
 def write_html(template: str, path: Path, **values: object) -> None:

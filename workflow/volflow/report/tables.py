@@ -74,6 +74,8 @@ def _shared(values: list[float | None], *, percent: bool) -> tuple[Callable[[flo
     if 0.5 < typical < 1:  # ratios on either side of 1 look alike from table to table
         decimals = 3
     decimals = min(decimals, 2 if percent else 4)
+    if percent and all(abs(size - round(size)) < 1e-9 for size in sizes):  # such as levels
+        decimals = 0
 
     def write(value: float) -> str:
         scaled = value / 10.0**power

@@ -22,9 +22,7 @@ TERMS = {
     "benchmark": "the model that the others are measured against.",
     # Tests of forecasts
     "p-value": "the chance of so large a gap by luck alone. Below 0.05 is called significant.",
-    "DM": "the Diebold-Mariano test of whether two models' errors differ by more than luck.",
     "Diebold-Mariano": "a test of whether two models' errors differ by more than luck.",
-    "MCS": "the Model Confidence Set: the models that the data cannot tell from the best.",
     "Model Confidence Set": "the models that the data cannot tell from the best.",
     "StepM": "a one-sided test of which models beat the benchmark, allowing for how many were "
     "tried.",
@@ -44,14 +42,12 @@ TERMS = {
     "not on average.",
     "coverage": "how often the outcome fell inside the interval, or beyond the value at risk.",
     # Risk and trading
-    "value at risk": "the loss that should be exceeded only as often as its level says, such as "
-    "one day in a hundred at 1%.",
-    "VaR": "value at risk: the loss that should be exceeded only as often as its level says.",
+    "value at risk": "the loss that should be exceeded only as often as its level says: at 99%, "
+    "one time in a hundred.",
     "expected shortfall": "the average loss on the days that break the value at risk.",
-    "ES": "expected shortfall: the average loss on the days that break the value at risk.",
     "breaches": "days on which the return went beyond the value at risk.",
-    "yellow zone": "the value at risk has lately been broken more often than it should be.",
-    "red zone": "it has been broken so often that luck is all but ruled out.",
+    "traffic light": "the recent record of the value at risk. Yellow: it was broken more often "
+    "than it should be. Red: so often that luck is all but ruled out.",
     "FZ0": "a score of value at risk and expected shortfall together; lower is better.",
     "Kupiec": "a test of whether breaches come as often as they should.",
     "DQ": "the dynamic quantile test of whether breaches could have been foreseen.",
@@ -80,9 +76,18 @@ TERMS = {
     "implied volatility": "the volatility that option prices stand for.",
 }
 
-PATTERN = rf"(?<![\w-])({'|'.join(sorted(TERMS, key=len, reverse=True))})(?![\w-])"
+SHORT = {
+    "Diebold-Mariano": "DM",
+    "Model Confidence Set": "MCS",
+    "value at risk": "VaR",
+    "expected shortfall": "ES",
+}
+LONG = {short: term for term, short in SHORT.items()}
+
+PATTERN = rf"(?<![\w-])({'|'.join(sorted(TERMS | LONG, key=len, reverse=True))})(?![\w-])"
 """The page's script reads it too."""
 
 
 def terms_in(*texts: str) -> list[str]:
-    return list(dict.fromkeys(re.findall(PATTERN, "\n".join(texts))))
+    found = re.findall(PATTERN, "\n".join(texts))
+    return list(dict.fromkeys(LONG.get(term, term) for term in found))

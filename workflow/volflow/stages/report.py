@@ -28,7 +28,8 @@ from volflow.report.summary import summary
 from volflow.report.universe import universes_of
 
 _TABLES = (".csv", ".parquet")
-_EVIDENCE = (significance, stability, years, risk)
+_ASKED = (answer, forecasts, outlook, risk)
+_EVIDENCE = (significance, stability, years)
 _DETAIL = (parameters, diagnostics, selections, formulas, fuzzy, data, provenance)
 
 
@@ -43,10 +44,9 @@ def run(
     universes = universes_of(stored)
     sections = [universe.build(each, traded=traded) for each in universes]
     if stored.assets:
-        sections += [module.build(stored) for module in (answer, forecasts, outlook)]
+        sections += [module.build(stored) for module in (*_ASKED, *[trading] * traded)]
         sections.append(criteria.build(stored, asked))
-        modules = (*_EVIDENCE, *([trading] if traded else []), *_DETAIL)
-        sections += [module.build(stored) for module in modules]
+        sections += [module.build(stored) for module in (*_EVIDENCE, *_DETAIL)]
     else:
         sections.append(risk.build(stored))
     sections += map(universe.provenance, universes)

@@ -27,15 +27,15 @@ function showTip(x, y, ...children) {
 
 // Underline each term once in a paragraph or heading of a column.
 {
-  const [pattern, meanings] = JSON.parse(document.getElementById("terms").textContent);
+  const [pattern, meanings, inFull] = JSON.parse(document.getElementById("terms").textContent);
   const terms = new RegExp(pattern);
 
   const explained = term => {
-    const mark = element("span", "term", term);
+    const mark = element("span", "term", term), name = inFull[term] ?? term;
     mark.tabIndex = 0;
     mark.onmouseenter = mark.onfocus = () => {
       const { left, bottom } = mark.getBoundingClientRect();
-      showTip(left - 14, bottom, element("b", "", `${term}: `), meanings[term]);
+      showTip(left - 14, bottom, element("b", "", `${name}: `), meanings[name]);
     };
     mark.onmouseleave = mark.onblur = hideTip;
     return mark;
