@@ -169,7 +169,7 @@ def _bars(ratios: list[float | None]) -> list[tuple[float, float, bool] | None]:
     gaps = [ratio - 1 for ratio in ratios if ratio is not None and ratio == ratio]
     left = -min([0.0, *gaps])
     right = min(max([0.0, *gaps]), max(2 * left, 0.5))  # one hopeless model must not hide the rest
-    scale = 100 / max(left + right, 0.02)
+    scale = 100 / max(left + right, 0.1)  # and a gap of nothing must not look large
     return [
         None
         if ratio is None or ratio != ratio

@@ -18,10 +18,8 @@ def _chart(study: StudyResults, comparison: Comparison) -> Chart:
     ranked, benchmark = study.standings(comparison)["model"].to_list(), study.scoring.benchmark
     rivals = [model for model in ranked if model != benchmark][:_MOST_OFFERED]
     panels = [_forecasts(study, comparison, [m for m in ranked if m in (*rivals, benchmark)])]
-    caption = (
-        f"The outcome, in grey, is {study.outcome_at(comparison.horizon)}; its largest values may "
-        "lie off the scale."
-    )
+    caption = f"The outcome, in grey, is {study.outcome_at(comparison.horizon)}"
+    caption += "." if comparison.aligned.signed else "; its largest values may lie off the scale."
     if comparison.span == "period" and comparison.horizon > 1:
         caption += " A period is drawn at its last day."
     if rivals and benchmark in ranked:

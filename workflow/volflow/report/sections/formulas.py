@@ -78,7 +78,10 @@ def _evolved(slug: str, place: str, fits: pl.DataFrame) -> list[Block]:
         *([_front(slug, place, fits)] if "front_held_out" in fits.columns else []),
         Plot(f"evolution+{slug}", f"Features and convergence: {place}", caption, draw, height),
         Table(
-            f"feature_use+{slug}", f"{place}: use of features, over all fits.", frame, folded=True
+            f"feature_use+{slug}",
+            f"{place}: the use of features, over all fits.",
+            frame,
+            folded=True,
         ),
     ]
 

@@ -14,6 +14,7 @@ from volflow.report.study import Comparison, StudyResults
 _STATUSES = ("ok", "boundary", "not_converged", "failed")
 _LEVELS = ("mu", "phi", "omega", "const", "omega_rm", "xi")  # in the table, but not drawn
 _MOST_PANELS = 4
+_MOST_OPEN = 4  # models side by side, in a table that is not folded
 
 
 class _Drawn(NamedTuple):
@@ -104,9 +105,9 @@ def _last_fits(
             title = (
                 f"{comparison.place}: the last fit of each {'model' if likely else 'regression'}."
             )
-            yield Table(
-                f"last_{name}+{slug}", title + note, _in_words(alike), csv=side_by_side(alike)
-            )
+            frame, csv = _in_words(alike), side_by_side(alike)
+            large = len(alike) > _MOST_OPEN or len(frame) > 4 * _MOST_OPEN
+            yield Table(f"last_{name}+{slug}", title + note, frame, folded=large, csv=csv)
     caption = f"{comparison.place}: the same estimates with their t-ratios, one a row."
     yield Table(f"parameters+{slug}", caption, each, folded=True, mixed=True)
 

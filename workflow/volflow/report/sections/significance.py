@@ -20,6 +20,7 @@ _CLASSICAL = {
     "sign": "sign",
     "wilcoxon": "Wilcoxon",
 }
+_CSV_ONLY = {"gw_unconditional": "GW, unconditional"}  # its p-value is that of DM
 _MOST_LABELLED, _MOST_SLANTED = 10, 16
 _LIMIT = 5  # of the heat map's colours
 
@@ -85,11 +86,12 @@ def _heat_map(models: list[str], pairs: pl.DataFrame, figure: Figure) -> None:
 def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) -> list[Table]:
     def spread(rows: pl.DataFrame, value: str, *index: str) -> pl.DataFrame:
         named = rows.with_columns(
-            pl.col("test").replace(_ROBUST | _CLASSICAL), pl.col("loss").str.to_uppercase()
+            pl.col("test").replace(_ROBUST | _CLASSICAL | _CSV_ONLY),
+            pl.col("loss").str.to_uppercase(),
         )
         return named.pivot("test", index=list(index), values=value)
 
-    paired = pl.concat(tests.filter(test=name) for name in _ROBUST | _CLASSICAL)
+    paired = pl.concat(tests.filter(test=name) for name in _ROBUST | _CLASSICAL | _CSV_ONLY)
     order = {model: index for index, model in enumerate(study.models)}
     once = paired.filter(
         pl.col("model").replace_strict(order, return_dtype=pl.Int64)
@@ -98,16 +100,13 @@ def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) 
     )
     benchmark = study.scoring.benchmark
     caption = (
-        f"{comparison.label}: p-values against {benchmark}. There is none where a test cannot "
+        f"{comparison.label}: p-values against {benchmark}. A dash means that the test cannot "
         "tell, and tests.csv says why."
     )
-    versus = spread(
-        paired.filter(pl.col("test").is_in(list(_ROBUST)), against=benchmark),
-        "p_value",
-        "loss",
-        "model",
+    versus = spread(paired.filter(against=benchmark), "p_value", "loss", "model")
+    shown = versus.drop(*(_CLASSICAL | _CSV_ONLY).values(), strict=False).sort(
+        pl.col("loss") != "QLIKE", pl.col("loss") != "MSE", maintain_order=True
     )
-    shown = versus.sort(pl.col("loss") != "QLIKE", pl.col("loss") != "MSE", maintain_order=True)
     shown, folded = study.best_first(comparison, shown, "loss"), len(versus) > 15
     name = f"tests+{comparison.slug}"
     tables = [Table(name, caption, shown, p_values=True, folded=folded, csv=versus)]
@@ -119,9 +118,10 @@ def _pairwise(study: StudyResults, comparison: Comparison, tests: pl.DataFrame) 
                     f"pair_{value}s+{comparison.slug}",
                     f"{comparison.label}: {words} of every pair. The last four tests are as papers "
                     "print them: they reject too often where losses run in streaks.",
-                    frame,
+                    frame.drop(*_CSV_ONLY.values(), strict=False),
                     p_values=value == "p_value",
                     folded=True,
+                    csv=frame,
                 )
             )
     return tables
@@ -142,11 +142,9 @@ def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFram
         f"{comparison.label}: Mincer-Zarnowitz regressions, for bias. Judge it by the "
         "p-value, since the standard errors (Newey-West) tend to be too small here."
     )
-    if comparison.aligned.signed:
-        direction = tests.filter(test="pt").select(
-            "model", PT="statistic", **{"PT p-value": "p_value"}
-        )
-        single = single.join(direction, on="model", maintain_order="left")
+    direction = tests.filter(test="pt").select("model", PT="statistic", **{"PT p-value": "p_value"})
+    single = single.join(direction, on="model", how="left", maintain_order="left")
+    empty = [] if comparison.aligned.signed else direction.columns[1:]  # a variance has no sign
     adds = tests.filter(test="encompassing").select("model", "against", **{"p-value": "p_value"})
     pairs = (
         fitted.filter(test="encompassing")
@@ -162,7 +160,7 @@ def _regressions(study: StudyResults, comparison: Comparison, tests: pl.DataFram
         Table(
             f"{name}+{comparison.slug}",
             caption,
-            study.best_first(comparison, rows).rename(_heading),
+            study.best_first(comparison, rows).drop(empty, strict=False).rename(_heading),
             folded=True,
             csv=rows,
         )
