@@ -110,7 +110,10 @@ def demo(folder):
 
 
 def report(folder):
-    """Writing a study's page, figures and tables, beside the first release. The best of three."""
+    """Writing a study's page, figures and tables, beside the first release. The best of two.
+
+    In a run, a job is forked from a process that has the libraries, and so imports none.
+    """
     kinds = "garch", "gjr", "egarch", "ewma"
     config = {
         "assets": {"sp500": {"daily": "prices.csv"}},
@@ -119,12 +122,12 @@ def report(folder):
         "windows": {"w": {"kind": "rolling", "length": 1000, "refit_every": 21}},
         "studies": {"three": {"models": ["garch", "squeeze_3", "ewma"]}, "six": {"risk": {}}},
     }
-    studies, times = list(config["studies"]), np.empty((3, 2, 2, 2))
+    studies, times = list(config["studies"]), np.empty((2, 2, 2, 2))
     for side, root in enumerate(both_releases(folder)):
         (own := folder / str(side)).mkdir()
         sp500.load().to_csv(own / "prices.csv")
         snakemake(own, write(own, config), 2, root=root)
-        for turn, at in np.ndindex(3, 2):
+        for turn, at in np.ndindex(2, 2):
             (page := own / f"results/studies/{studies[at]}/report.html").unlink()
             snakemake(own, "config.json", 2, str(page.relative_to(own)), root=root)
             log = (own / f"results/logs/write_report/{studies[at]}.log").read_text()
