@@ -197,7 +197,7 @@ def test_the_page_says_what_it_cannot_tell(tmp_path):
     _, page = study(tmp_path, DAILY[:58], models, risk={})
     assert "the tests cannot tell from so short a sample" in page
     assert "SPA cannot tell whether any model beats z under QLIKE: too few dates" in page
-    assert "only 0.1 separate breaches are due at 1%" in page
+    assert "only 0.1 breaches are due at 99%" in page
 
 
 def test_different_inputs_and_warnings_stand_beside_the_answer(tmp_path):

@@ -33,6 +33,11 @@ def column(name: str) -> str:
     return _COLUMNS.get(name, f"the column `{name}`")
 
 
+def confidence(level: float) -> str:
+    """A value at risk goes by the chance that it holds: 99% for a level of 0.01."""
+    return f"{100 * (1 - level):g}%"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

@@ -19,7 +19,7 @@ from volflow.report.blocks import (
     Text,
 )
 from volflow.report.portfolio.stored import PortfolioResults
-from volflow.report.portfolio.summary import confidence
+from volflow.report.words import confidence
 
 _MOST_SHARES = 10
 _TESTS = {"kupiec": "Kupiec", "independence": "independence", "dq": "DQ", "shortfall": "shortfall"}

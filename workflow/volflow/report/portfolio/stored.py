@@ -60,5 +60,5 @@ class PortfolioResults:
         how = {"equal": "equally weighted", "": "with fixed weights"}.get(weights)
         return (
             f"{held:,} member{'s' * (held != 1)}, {how or f'with weights from {weights}'}; "
-            f"variances by {self.notes['variance']}, in the window {self.notes['window']}"
+            f"variances by `{self.notes['variance']}`, in the window `{self.notes['window']}`."
         )

@@ -9,6 +9,7 @@ from volflow import storage
 from volflow.config.studies import FEWEST_RESIDUALS
 from volflow.layout import Layout
 from volflow.report.blocks import Summary
+from volflow.report.words import confidence
 
 _SIGNIFICANT = 0.05
 _LOSSES = {
@@ -40,10 +41,6 @@ def noted(
 def headline(latest: pl.DataFrame) -> dict[str, Any]:
     """The first model's row for the next day, at the strictest level."""
     return latest.filter(horizon=1, level=pl.min("level")).row(0, named=True)
-
-
-def confidence(level: float) -> str:
-    return f"{100 * (1 - level):g}%"
 
 
 def _cautions(

@@ -10,6 +10,7 @@ from volflow.evaluate.tails import fewest_errors, run_length
 from volflow.report.blocks import Block, Caution, Chart, Line, Panel, Section, Table, Text
 from volflow.report.study import MOST_DRAWN, Comparison, StudyResults
 from volflow.report.universe import Pooled, universes_of
+from volflow.report.words import confidence
 
 _FEWEST_BREACHES = 10
 _LONG_TABLE = 30  # rows
@@ -82,10 +83,11 @@ def _latest(slug: str, caption: str, rows: pl.DataFrame, key: str, folded: bool)
         rows["horizon"].unique().sort(),
     )
     names = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
+    lost = -100 * pl.col("tail").replace_strict(SIGNS)
     frame = rows.group_by(key, "tail", _LEVEL, maintain_order=True).agg(
         pl.max("origin").alias("as of"),
         *(
-            (100 * pl.col(name).filter(horizon=h).first()).alias(f"{_days(h)}, {short}, %")
+            (lost * pl.col(name)).filter(horizon=h).first().alias(f"{_days(h)}, {short}, % lost")
             for h in horizons
             for name, short in names.items()
         ),
@@ -94,9 +96,10 @@ def _latest(slug: str, caption: str, rows: pl.DataFrame, key: str, folded: bool)
     )
     frame = _tidy(frame.rename({"asset": "member"}, strict=False))
     frame = frame.with_columns(pl.col("^status$").fill_null("ok"))
+    short_too = ", and in the upper tail those of a short position" * ("tail" in frame.columns)
     caption += (
-        " Both are returns over the days after the data, so a fall is negative. The traffic light "
-        "is the shortest horizon's. `latest_risk.csv` has every model and level."
+        f" Both are losses over the days after the data{short_too}. The traffic light is the "
+        "shortest horizon's. `latest_risk.csv` has every model and level, as returns."
     )
     groups = [_days(horizon) for horizon in horizons]
     folded = folded or len(frame) > _LONG_TABLE
@@ -104,7 +107,8 @@ def _latest(slug: str, caption: str, rows: pl.DataFrame, key: str, folded: bool)
 
 
 def _tidy(frame: pl.DataFrame) -> pl.DataFrame:
-    """Leave out the columns that say nothing."""
+    """Leave out the columns that say nothing. A tail of 1% is shown as the level of 99%."""
+    frame = frame.with_columns((100 - pl.col("level, %")).alias("level, %"))
     empty = [column.name for column in frame if not column.count()]
     if (frame["tail"] == "lower").all():
         return frame.drop(*empty, "tail")
@@ -139,14 +143,14 @@ def _asset(
         if (due := level * count / run_length(horizon)) < _FEWEST_BREACHES:
             what = "breaches" if horizon == 1 else f"runs of breaches over {horizon} days"
             yield Caution(
-                f"{first.place}: only {due:.1f} {what} are due at {100 * level:g}%. The tests can "
-                "tell little with so few."
+                f"{first.place}: only {due:.1f} {what} are due at {confidence(level)}. The tests "
+                "can tell little with so few."
                 + " Go by DQ and ES, whose p-values are simulated."
                 * (horizon == 1)
             )
         own = days.filter(horizon=horizon, level=level).drop_nulls("date").collect()
         lines = list(_lines(study, own, best))
-        title = f"{100 * level:g}% over {_days(horizon)}"
+        title = f"{confidence(level)} over {_days(horizon)}"
         panels.append(Panel("Return, %", lines, title=title))
     if panels:
         caption = "The best model at the shortest horizon is drawn, and its breaches are marked."
@@ -220,4 +224,4 @@ def _universe(
             "The last five columns count members. A test should reject about one in twenty."
         )
         frame = rows.select("tail", _LEVEL, pl.exclude("horizon", "tail", "level"))
-        yield Table(f"risk+{pooled.slug}", caption, _tidy(frame))
+        yield Table(f"risk+{pooled.slug}", caption, _tidy(frame), csv=frame)
