@@ -15,11 +15,21 @@ from volflow.optimise.box_step import box_step, dot, times
 
 _CONVERGED = 1e-11  # the rise that a full step promises, below which a climb is at its peak
 _ACCEPTABLE = 1e-4  # the same, for a climb that a kink or rounding has brought to a halt
-_SAME_PEAK = 0.3  # a squared distance, in units of the curvature
-_OPTIMISM = 20  # a climb is given up once it trails by this many times its promise
-_GRACE = 3  # iterations before that applies
-_MAX_ITERATIONS = 200
 _RESTART_EVERY = 20  # iterations; sheds curvature learnt far from where a climb now is
+
+
+class Effort(NamedTuple):
+    """How soon a climb is given up."""
+
+    same_peak: float = 0.3  # a squared distance from the leader, in units of the curvature
+    optimism: float = 20  # it may trail by this many times its promise
+    grace: int = 3  # iterations before that applies
+    iterations: int = 200
+
+
+USUAL = Effort()
+THOROUGH = Effort(0.03, 200, 8)
+"""For surfaces with long, flat ridges, along which a first curvature promises too little."""
 
 
 class Objective(Protocol):
@@ -60,7 +70,13 @@ class _Climbs(NamedTuple):
 
 
 def maximise(
-    objective: Objective, starts: Floats, problem: Ints, count: int, lower: Floats, upper: Floats
+    objective: Objective,
+    starts: Floats,
+    problem: Ints,
+    count: int,
+    lower: Floats,
+    upper: Floats,
+    effort: Effort = USUAL,
 ) -> Peaks:
     """Climb from `starts` (k, n), and return the highest point for each of `count` problems.
 
@@ -73,14 +89,14 @@ def maximise(
     peaks = Peaks(np.full(shape, np.nan), np.full(count, -np.inf), np.full(count, np.inf))
     with np.errstate(all="ignore"):
         climbs = _begin(objective, starts, problem)
-        for iteration in range(1, _MAX_ITERATIONS + 1):
+        for iteration in range(1, effort.iterations + 1):
             low, high = lower[:, climbs.problem], upper[:, climbs.problem]
             below, above = low - climbs.point, high - climbs.point
             step = box_step(climbs.curvature, climbs.slope, below, above)
             promise = dot(step, climbs.slope - times(climbs.curvature, step) / 2)
             leading = _record(peaks, climbs, promise)
             done = ~(promise > _CONVERGED) | (promise * climbs.stride < _CONVERGED / 10)
-            done |= ~leading & _redundant(peaks, climbs, step, promise, iteration)
+            done |= ~leading & _redundant(peaks, climbs, step, promise, iteration, effort)
             if done.all():
                 break
             step, low, high = (each.compress(~done, axis=1) for each in (step, low, high))
@@ -105,13 +121,13 @@ def _record(peaks: Peaks, climbs: _Climbs, promise: Floats) -> Bools:
 
 
 def _redundant(
-    peaks: Peaks, climbs: _Climbs, step: Floats, promise: Floats, iteration: int
+    peaks: Peaks, climbs: _Climbs, step: Floats, promise: Floats, iteration: int, effort: Effort
 ) -> Bools:
     """Whether a trailing climb is heading for the leader's peak, or cannot catch up with it."""
     gap = peaks.point[:, climbs.problem] - (climbs.point + step)
-    merging = dot(gap, times(climbs.curvature, gap)) < _SAME_PEAK
+    merging = dot(gap, times(climbs.curvature, gap)) < effort.same_peak
     behind = peaks.value[climbs.problem] - climbs.value
-    return merging | ((iteration > _GRACE) & (behind > _OPTIMISM * promise))
+    return merging | ((iteration > effort.grace) & (behind > effort.optimism * promise))
 
 
 def _advance(

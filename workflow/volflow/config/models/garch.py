@@ -161,6 +161,8 @@ class Aparch(WithOrders):
     kind: Literal["aparch"] = "aparch"
     delta: float | None = Field(default=None, strict=True, ge=0.05, le=4)
     """Fixes the power, which is otherwise estimated. 1 gives TARCH."""
+    stationary: StrictBool = False
+    """Whether persistence is held below 1. `arch` does not hold it there either."""
 
 
 class Figarch(GarchFamily):

@@ -8,6 +8,7 @@ alpha (1 + gamma)^delta for a fall. The likelihood is smooth in those where gamm
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,14 +44,21 @@ class AparchVariance(GjrVariance):
     def bounds(self) -> Bounds:
         return {**super().bounds, **({} if self.fixed else {"delta": (0.05, 4.0)})}
 
+    @property
+    def simple(self) -> bool:
+        return False
+
     def starts(self, typical: Scalar) -> Starts:
-        powers = [self.fixed] if self.fixed else _POWERS
-        each = [
-            [[{**point, "delta": delta} for point in group] for group in groups]
-            for delta in powers
-            for groups in [GjrVariance.starts(self, typical ** (delta / 2))]
-        ]
-        return [[point for group in alike for point in group] for alike in zip(*each, strict=True)]
+        """With long memory, each power may have a peak of its own, and so may either sign."""
+        groups = super().starts(typical)
+        long = groups[min(2, len(groups) - 1)]
+        powers = [] if self.fixed else [[s for s in long if s["delta"] == d] for d in _POWERS[::2]]
+        return [*groups, *powers, [s | {"alpha": 0.0} for s in map(dict, long)]]
+
+    def points(self, shocks: list[float], beta: float, level: Scalar) -> Iterator[Named]:
+        for delta in [self.fixed] if self.fixed else _POWERS:
+            for point in super().points(shocks, beta, level ** (delta / 2)):
+                yield {**point, "delta": delta}
 
     def parameters(self, point: Named) -> Named:
         """The coordinates are weights times E |z|^delta under the normal, as persistence is."""
@@ -111,8 +119,7 @@ class AparchVariance(GjrVariance):
 
     def _published(self, p: Named, alpha: str, gamma: str, blunt: float) -> tuple[Scalar, Scalar]:
         """A weight's root is infinitely steep at 0. Below `blunt` it is made straight."""
-        delta, xp = self.delta(p), namespace(p[alpha])
-        weights = (xp.where(each < 0, 0.0, each) for each in (p[alpha], p[alpha] + p[gamma]))
+        delta, weights = self.delta(p), (p[alpha], p[alpha] + p[gamma])
         rise, fall = (each * power(each + blunt, 1 / delta - 1) for each in weights)
         return power((rise + fall) / 2 + _TINY**3, delta), (fall - rise) / (rise + fall + _TINY**3)
 
@@ -122,7 +129,9 @@ class AparchVariance(GjrVariance):
     def in_units(self, p: Named, scale: Floats) -> Named:
         out = dict(super().in_units(p, scale))
         for alpha, gamma in self.pairs:
-            out[alpha], out[gamma] = self._published(p, alpha, gamma, _TINY)
+            rise = np.maximum(p[alpha], 0)  # errors are found by steps that may cross a bound
+            inside = {**p, alpha: rise, gamma: np.maximum(p[alpha] + p[gamma], 0) - rise}
+            out[alpha], out[gamma] = self._published(inside, alpha, gamma, _TINY)
         return out
 
 

@@ -9,7 +9,7 @@ either side.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import jax
 import numpy as np
@@ -19,9 +19,9 @@ from volflow.config.models.garch import Egarch
 from volflow.models.shared.likelihood import family
 from volflow.models.shared.likelihood.arithmetic import exp, inverse, namespace
 from volflow.models.shared.likelihood.densities import NODES, Density, Ged
-from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.lagged import Lagged
 from volflow.models.shared.likelihood.recursion import BELOW_ONE, LOG_LIMIT, Bounds, Named, Scalar
+from volflow.models.shared.likelihood.starts import Group
 from volflow.models.shared.likelihood.variance import distinct
 
 fit, forecast = family.fit, family.forecast
@@ -48,14 +48,16 @@ class EgarchVariance(Lagged):
         betas = self.beta_bounds(BELOW_ONE if self.stationary else 1.1)
         return {"omega": (-10.0, 10.0), **shocks, **betas}
 
-    def starts(self, typical: Scalar) -> Starts:
+    def grid(self) -> Sequence[Group]:
         grid = _GRID if self.variance_lags else _NO_MEMORY
-        return self.spread([[(alpha, beta, typical) for alpha, beta in group] for group in grid])
+        return [[(alpha, beta, 1.0) for alpha, beta in group] for group in grid]
 
     def points(self, shocks: list[float], beta: float, level: Scalar) -> Iterator[Named]:
-        alphas = dict(zip(self.names("alpha"), shocks, strict=True)) | {"alpha": sum(shocks)}
+        total = sum(shocks)
+        alphas = dict(zip(self.names("alpha"), shocks, strict=True)) | {"alpha": total}
         for gamma in (-0.1, 0.0, 0.06):
-            yield {"omega": (1 - beta) * np.log(level), **alphas, "gamma": gamma, "beta": beta}
+            gammas = zip(self.names("gamma"), (gamma * (a / total) for a in shocks), strict=True)
+            yield {"omega": (1 - beta) * np.log(level), **alphas, **dict(gammas), "beta": beta}
 
     def parameters(self, point: Named) -> Named:
         shocks = {name: point[name] for pair in self.pairs for name in pair}

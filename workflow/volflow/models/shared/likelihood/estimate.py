@@ -14,13 +14,14 @@ from volflow.models.shared.likelihood.stale import without_halts
 from volflow.models.shared.likelihood.surface import Surface, Totals
 from volflow.models.shared.protocol import Columns, Status
 from volflow.models.shared.samples import Samples
-from volflow.optimise.newton import Peaks, maximise
+from volflow.optimise.newton import USUAL, Effort, Peaks, maximise
 
 Starts = Sequence[Sequence[Mapping[str, float | Floats]]]
 """Groups of candidate points. The best of each group is climbed, so give one group to each
 region in which a separate peak may lie. A value is a number, or one per sample."""
 
 _BETTER = 1e-6  # in log-likelihood; less is the same peak
+_TO_FINISH = Effort(iterations=40)
 _HESSIAN_STEP = 1e-8
 _KINK = 30.0  # a curvature this many times the scores' variance is no curvature
 
@@ -54,6 +55,7 @@ def estimate(
     absent: Collection[str] = (),
     further: Callable[[Named], Starts] | None = None,
     robust: bool = True,
+    effort: Effort = USUAL,
 ) -> Estimate:
     """Fit the `usable` samples; the others fail.
 
@@ -75,7 +77,7 @@ def estimate(
     def climbed(starts: Starts, usable: Bools) -> Peaks:
         groups = [[{**density.start, **start} for start in group] for group in starts]
         points, sample = _screen(surface, groups, list(bounds), lower, upper, usable, hopeless)
-        return maximise(surface, points, sample, len(usable), lower, upper)
+        return maximise(surface, points, sample, len(usable), lower, upper, effort)
 
     peaks = climbed(starts, usable)
     if further and (more := further(dict(zip(bounds, peaks.point, strict=True)))):
@@ -171,8 +173,10 @@ def _finish(surface: Surface, peaks: Peaks, kinked: Bools, lower: Floats, upper:
     """Where a kink has halted a climb, stay on it and go on in the other coordinates."""
     (sample,) = peaks.halted.nonzero()
     if len(sample):
-        box = (np.where(kinked[:, None], peaks.point, each) for each in (lower, upper))
-        better = maximise(surface, peaks.point[:, sample], sample, len(peaks.value), *box)
+        low, high = (np.where(kinked[:, None], peaks.point, each) for each in (lower, upper))
+        better = maximise(
+            surface, peaks.point[:, sample], sample, len(peaks.value), low, high, _TO_FINISH
+        )
         for old, new in zip(peaks, better, strict=True):
             old[..., sample] = new[..., sample]
 

@@ -27,6 +27,7 @@ from volflow.models.shared.likelihood.returns import MOMENTS, Scaled, apply_scal
 from volflow.models.shared.likelihood.stale import many_zeros, without_halts
 from volflow.models.shared.protocol import Columns, Fits, Forecasts
 from volflow.models.shared.samples import Samples
+from volflow.optimise.newton import THOROUGH, USUAL
 
 _MEAN_SIZE = 0.75  # E|z| under Student's t with 6 degrees of freedom
 _WILD = 10.0  # standard deviations; with such a day, a poor start may lead to the highest peak
@@ -90,6 +91,7 @@ def _fit_one(
         absent=model.bounds.keys() - own.bounds.keys(),
         further=own.mean.other_peaks,
         robust=settings.errors == "robust",
+        effort=USUAL if own.mean.plain and own.equation.simple else THOROUGH,
     )
     loglik = found.loglik - prepared.days * np.log(held["scale"])
     point = dict(zip([*model.bounds, *density.bounds], found.point.T, strict=True))

@@ -16,7 +16,7 @@ from volflow.arrays import Floats
 from volflow.models.shared.likelihood.densities import Density
 from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar, numbered
-from volflow.models.shared.likelihood.starts import GRID, NO_MEMORY
+from volflow.models.shared.likelihood.starts import GRID, NO_MEMORY, Group
 from volflow.models.shared.likelihood.variance import Variance
 
 
@@ -39,6 +39,10 @@ class Lagged(Variance):
     @property
     def states(self) -> tuple[str, ...]:
         return numbered("h", max(self.shock_lags, self.variance_lags))
+
+    @property
+    def simple(self) -> bool:
+        return len(self.states) == 1
 
     def names(self, stem: str) -> tuple[str, ...]:
         """Of a parameter that each lag of the shocks has."""
@@ -66,24 +70,29 @@ class Lagged(Variance):
     def betas(self, p: Named) -> list[Scalar]:
         return [p[name] for name in numbered("beta", self.variance_lags)]
 
-    def starts(self, typical: Scalar) -> Starts:
-        grid = GRID if self.variance_lags else NO_MEMORY
-        return self.spread([[(a, b, typical * level) for a, b, level in group] for group in grid])
+    def grid(self) -> Sequence[Group]:
+        """From little memory to much."""
+        return GRID if self.variance_lags else NO_MEMORY
 
-    def spread(self, grid: Sequence[Sequence[tuple[float, float, Scalar]]]) -> Starts:
-        """Lay each sum of loads, and each of betas, over the lags in several ways."""
-        count = self.shock_lags
-        shares = dict.fromkeys([(1.0,) + (0.0,) * (count - 1), (1 / count,) * count])
-        last = [{f"split{lag}": 0.9} for lag in range(2, self.variance_lags + 1)]
+    def starts(self, typical: Scalar) -> Starts:
+        """Separate peaks lie where the first beta has all, or a later one most or half."""
+        groups = [self._spread(group, typical, 1, 0.0) for group in self.grid()]
+        for lag in range(2, self.variance_lags + 1):
+            groups += [self._spread(group, typical, lag, 0.9) for group in self.grid()]
+            groups += [self._spread(self.grid()[2], typical, lag, 0.45)]
+        return groups
+
+    def _spread(self, group: Group, typical: Scalar, lag: int, split: float) -> list[Named]:
+        """The later the betas, the more days a step spans, so the more it reacts and fades."""
+        count, days = self.shock_lags, 1 + split * (lag - 1)
+        first = (1.0,) + (0.0,) * (count - 1)
+        shares = dict.fromkeys([first, (1 / count,) * count, first[::-1]])
         return [
-            [
-                {**point, **splits}
-                for load, beta, level in group
-                for share in shares
-                for point in self.points([load * each for each in share], beta, level)
-            ]
-            for splits in ({}, *last)
-            for group in grid
+            {**point, f"split{lag}": split}
+            for load, beta, level in group
+            for total in [load * ((1 - beta**days) / (1 - beta))]
+            for share in shares
+            for point in self.points([total * s for s in share], beta**days, typical * level)
         ]
 
     def started(self, omega: Scalar, terms: list[Scalar]) -> Named:

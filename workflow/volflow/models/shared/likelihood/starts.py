@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
-# (alpha, beta, long-run variance), grouped by where separate peaks lie.
-GRID: Sequence[Sequence[tuple[float, float, float]]] = (
+Group = Sequence[tuple[float, float, float]]
+"""Each (alpha, beta, long-run variance) of a region in which a separate peak may lie."""
+
+GRID: Sequence[Group] = (
     # Little or no memory, which makes the least of a wild day.
     ((0.05, 0.0, 1), (0.2, 0.0, 1), (0.45, 0.2, 1)),
     # Short memory.
@@ -29,7 +31,7 @@ GRID: Sequence[Sequence[tuple[float, float, float]]] = (
 )
 
 # The same for an equation with no beta.
-NO_MEMORY: Sequence[Sequence[tuple[float, float, float]]] = (
+NO_MEMORY: Sequence[Group] = (
     ((0.02, 0.0, 1), (0.1, 0.0, 1), (0.3, 0.0, 1)),
     ((0.55, 0.0, 1), (0.85, 0.0, 1)),
 )

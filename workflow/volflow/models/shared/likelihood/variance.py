@@ -33,6 +33,11 @@ class Variance(ABC):
         return ("h",)
 
     @property
+    def simple(self) -> bool:
+        """Whether its likelihood has no long ridges, so that climbs may be given up early."""
+        return False
+
+    @property
     @abstractmethod
     def bounds(self) -> Bounds: ...
 
