@@ -25,10 +25,11 @@ class Effort(NamedTuple):
     optimism: float = 20  # it may trail by this many times its promise
     grace: int = 3  # iterations before that applies
     iterations: int = 200
+    stalls: bool = False  # whether a climb that barely rises between restarts is given up
 
 
 USUAL = Effort()
-THOROUGH = Effort(0.03, 200, 8)
+THOROUGH = Effort(0.03, 100, 6, 120, stalls=True)
 """For surfaces with long, flat ridges, along which a first curvature promises too little."""
 
 
@@ -64,6 +65,7 @@ class _Climbs(NamedTuple):
     slope: Floats
     curvature: Floats
     stride: Floats  # the share of the full step to try next
+    began: Floats  # the value at the last restart
 
     def keep(self, which: Bools) -> "_Climbs":
         return _Climbs(*(field.compress(which, axis=-1) for field in self))
@@ -97,6 +99,8 @@ def maximise(
             leading = _record(peaks, climbs, promise)
             done = ~(promise > _CONVERGED) | (promise * climbs.stride < _CONVERGED / 10)
             done |= ~leading & _redundant(peaks, climbs, step, promise, iteration, effort)
+            if iteration % _RESTART_EVERY == 0 and effort.stalls:
+                done |= _stalled(peaks, climbs)
             if done.all():
                 break
             step, low, high = (each.compress(~done, axis=1) for each in (step, low, high))
@@ -107,7 +111,8 @@ def maximise(
 
 
 def _begin(objective: Objective, points: Floats, problem: Ints) -> _Climbs:
-    climbs = _Climbs(problem, points, *objective.curvature(points, problem), np.ones(len(problem)))
+    value, slope, curvature = objective.curvature(points, problem)
+    climbs = _Climbs(problem, points, value, slope, curvature, np.ones(len(problem)), value)
     return climbs.keep(np.isfinite(climbs.value + dot(climbs.slope, climbs.slope)))
 
 
@@ -130,6 +135,12 @@ def _redundant(
     return merging | ((iteration > effort.grace) & (behind > effort.optimism * promise))
 
 
+def _stalled(peaks: Peaks, climbs: _Climbs) -> Bools:
+    """Whether it has all but stopped, or at its pace would take long to draw level."""
+    behind = peaks.value[climbs.problem] - climbs.value
+    return climbs.value - climbs.began < _ACCEPTABLE / 10 + behind / 5
+
+
 def _advance(
     objective: Objective, climbs: _Climbs, step: Floats, lower: Floats, upper: Floats
 ) -> _Climbs:
@@ -150,6 +161,7 @@ def _advance(
         np.where(better, slope, climbs.slope),
         _bfgs(climbs.curvature, step, climbs.slope - slope, better),
         np.where(better, np.minimum(1.0, 4 * climbs.stride), shorter * climbs.stride),
+        climbs.began,
     )
 
 

@@ -28,7 +28,7 @@ from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
 fit, forecast = family.fit, family.forecast
 
 _TINY = 1e-100  # gives a power of zero a slope
-_POWERS = 0.7, 1.3, 2.0
+_USUAL, _FAR = 1.3, (0.7, 2.2)  # powers to start from
 
 
 @dataclass(frozen=True)
@@ -49,16 +49,15 @@ class AparchVariance(GjrVariance):
         return False
 
     def starts(self, typical: Scalar) -> Starts:
-        """With long memory, each power may have a peak of its own, and so may either sign."""
+        """With long memory, a far power may have a peak of its own, and so may falls alone."""
         groups = super().starts(typical)
         long = groups[min(2, len(groups) - 1)]
-        powers = [] if self.fixed else [[s for s in long if s["delta"] == d] for d in _POWERS[::2]]
-        return [*groups, *powers, [s | {"alpha": 0.0} for s in map(dict, long)]]
+        changes = [{"alpha": 0.0}, *({"delta": delta} for delta in _FAR if not self.fixed)]
+        return [*groups, *([{**start, **change} for start in long] for change in changes)]
 
     def points(self, shocks: list[float], beta: float, level: Scalar) -> Iterator[Named]:
-        for delta in [self.fixed] if self.fixed else _POWERS:
-            for point in super().points(shocks, beta, level ** (delta / 2)):
-                yield {**point, "delta": delta}
+        delta = self.fixed or _USUAL
+        return ({**p, "delta": delta} for p in super().points(shocks, beta, level ** (delta / 2)))
 
     def parameters(self, point: Named) -> Named:
         """The coordinates are weights times E |z|^delta under the normal, as persistence is."""

@@ -83,7 +83,7 @@ class EgarchVariance(Lagged):
 
     def advance(self, p: Named, state: Named, residual: Scalar, today: Named) -> Named:
         following = self.after(p, state, self.news(p, residual * exp(-0.5 * state["h"])))
-        return {**following, "h": jax.lax.clamp(-LOG_LIMIT, following["h"], LOG_LIMIT)}
+        return {**following, "h": _tamed(following["h"])}
 
     def variance(self, p: Named, state: Named) -> Scalar:
         return inverse(exp(-0.5 * state["h"]) ** 2)
@@ -134,6 +134,15 @@ class EgarchVariance(Lagged):
 
     def in_units(self, p: Named, scale: Floats) -> Named:
         return {**p, "omega": p["omega"] + (1 - sum(self.betas(p))) * np.log(scale**2)}
+
+
+@jax.custom_jvp
+def _tamed(state: Scalar) -> Scalar:
+    """Only a hopeless trial point meets this limit, so the slope takes no notice of it."""
+    return jax.lax.clamp(-LOG_LIMIT, state, LOG_LIMIT)
+
+
+_tamed.defjvps(lambda change, result, state: change)
 
 
 def _limited(news: Scalar, low: float, high: float) -> Scalar:

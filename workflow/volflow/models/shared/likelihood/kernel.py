@@ -9,7 +9,7 @@ Days are taken in blocks. Within one, variances are multiplied and not logged, a
 past its sample's end untested. Closing a block adds it to the totals of the lanes that own it.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,9 +19,10 @@ from jax import Array, lax
 
 from volflow.models.shared.likelihood.arithmetic import log, reciprocal
 from volflow.models.shared.likelihood.densities import Density
+from volflow.models.shared.likelihood.opening import read, starter
 from volflow.models.shared.likelihood.programs import per_model
-from volflow.models.shared.likelihood.recursion import Averaging, Day, Named, Recursion, Scalar
-from volflow.models.shared.likelihood.tangents import Links, Tangents, chain, forward, slopes_of
+from volflow.models.shared.likelihood.recursion import Day, Named, Recursion, Scalar
+from volflow.models.shared.likelihood.tangents import Links, Tangents, chain, slopes_of
 from volflow.optimise.fusion import as_one_function
 
 jax.config.update("jax_enable_x64", True)
@@ -57,13 +58,6 @@ def _unpack(
     return first, days, dict(zip(known, lanes[2:], strict=False)), dict(point)
 
 
-def _read(rows: Named, at: Array) -> Named:
-    return {
-        name: column.at[at].get(mode="clip", wrap_negative_indices=False)
-        for name, column in rows.items()
-    }
-
-
 def _day(
     recursion: Recursion,
     density: Density,
@@ -95,10 +89,12 @@ def _day(
         inner = {name: c[name] for name in c if name not in ("level", "power")}
         by_p, by_c, by_state = slopes_of(loglik, p, inner, carry.state)
         score = {name: sum(by_c[i] * by[i] for i in inner) for name, by in by_shape.items()}
-        score |= chain(by_p, by_state, links.loglik, carry.tangents, p)
+        score |= chain(by_p, links.kept(by_state), links.loglik, carry.tangents, p)
         for s, needs in links.moving.items():
             by_p, by_state = slopes_of(partial(following, s), p, carry.state)
-            tangents[s] = chain(by_p, by_state, needs, carry.tangents, carry.tangents[s])
+            tangents[s] = chain(
+                by_p, links.kept(by_state), needs, carry.tangents, carry.tangents[s]
+            )
     block = _Block(
         block.variances * day.variance,
         block.kernels * kernel if density.in_logs else block.kernels + kernel,
@@ -106,39 +102,6 @@ def _day(
         {name: block.score[name] + term for name, term in score.items()},
     )
     return _Carry(block, day.state, tangents, today)
-
-
-def _starter(
-    recursion: Recursion,
-    p: Named,
-    known: Named,
-    rows: Named,
-    first: Array,
-    days: Array,
-    slopes: bool,
-) -> Callable[[Named], Named]:
-    """The first state as a function of parameters near `p`, after a pass for any averages."""
-
-    def terms(day: Array) -> Any:
-        def at(p: Named) -> Named:
-            assert isinstance(recursion, Averaging)
-            return recursion.averaged(p, _read(rows, first + day), _read(rows, first + day - 1))
-
-        return at(p), forward(at, p, p if slopes else ())
-
-    def add(day: Array, sums: Any) -> Any:
-        return jax.tree.map(lambda a, b: a + jnp.where(day < days, b, 0.0), sums, terms(day))
-
-    if not (isinstance(recursion, Averaging) and recursion.averaged(p, *[_read(rows, first)] * 2)):
-        return lambda p: recursion.start(p, known)
-    nothing = jax.tree.map(jnp.zeros_like, terms(jnp.int32(0)))
-    sums, by = lax.fori_loop(jnp.int32(0), days.max(), add, nothing)
-
-    def start(near: Named) -> Named:
-        moved = {n: sum((by[i][n] * (near[i] - p[i]) for i in by), sums[n]) for n in sums}
-        return recursion.start(near, {**known, **{n: x / days for n, x in moved.items()}})
-
-    return start
 
 
 def _sum_count(recursion: Recursion, density: Density, slopes: bool) -> int:
@@ -165,9 +128,9 @@ def _sweep(
         for name, x in shape.items()
         if slopes
     }
-    start, row = _starter(recursion, p, given, rows, first, days, slopes), _read(rows, first - 1)
+    start, row = starter(recursion, p, given, rows, first, days, slopes), read(rows, first - 1)
     state = start(p)
-    links = Links.of(recursion, start, p, state, row) if slopes else None
+    links = Links.of(recursion, start, p, state, row, lanes[1] / lanes[1]) if slopes else None
     tangents = links.first_tangents(start, p) if links else {}
     score = dict.fromkeys([*p, *shape] if slopes else [], zero)
     empty = _Block(zero + 1, zero + density.in_logs, zero, score)
@@ -184,7 +147,7 @@ def _sweep(
         return [loglik + block.extra, block.extra, *(score[name] for name in (*point, *shape))]
 
     def one_day(day: Array, carry: _Carry) -> _Carry:
-        return _day(recursion, density, p, c, by_shape, links, carry, _read(rows, first + day))
+        return _day(recursion, density, p, c, by_shape, links, carry, read(rows, first + day))
 
     def next_end(day: Array) -> Array:
         return jnp.where(days > day, days, _NEVER).min()
@@ -255,7 +218,7 @@ def filter_tile(
 
         def one_day(carry: Any, _: None) -> tuple[Any, Named]:
             at, state = carry
-            state = recursion.step(p, state, _read(rows, at), _read(rows, at - 1)).state
+            state = recursion.step(p, state, read(rows, at), read(rows, at - 1)).state
             return (at + 1, state), state
 
         return lax.scan(one_day, (at, state), length=STRETCH)[1]

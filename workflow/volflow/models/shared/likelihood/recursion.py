@@ -42,7 +42,7 @@ class Recursion(Protocol):
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The names in its state."""
+        """The names in its state. One is "h", from which the variance comes."""
 
     def parameters(self, point: Named) -> Named:
         """Turn coordinates into the model's parameters."""

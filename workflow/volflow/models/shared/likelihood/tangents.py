@@ -16,6 +16,8 @@ from volflow.models.shared.likelihood.recursion import Named, Recursion, Scalar
 Tangents = Mapping[str, Named]
 """Of each state, by each parameter that reaches it."""
 
+_LONG_STEP = 18  # operations; GJR has fewer and EGARCH more
+
 
 class Links(NamedTuple):
     """Parameters and states go by their names, so none may share one."""
@@ -23,10 +25,17 @@ class Links(NamedTuple):
     loglik: set[str]  # what a day's log-likelihood reads
     moving: dict[str, set[str]]  # what each state's next value reads, unless it never changes
     reached: dict[str, set[str]]  # the parameters on which each state comes to depend
+    one: Scalar | None  # for a long step: 1 in each lane, in a form that XLA cannot see through
 
     @classmethod
     def of(
-        cls, recursion: Recursion, start: Callable[..., Named], p: Named, state: Named, row: Named
+        cls,
+        recursion: Recursion,
+        start: Callable[..., Named],
+        p: Named,
+        state: Named,
+        row: Named,
+        one: Scalar,
     ) -> Self:
         still: set[str] = set()
 
@@ -35,12 +44,17 @@ class Links(NamedTuple):
             still.update(s for s in state if day.state[s] is both[s])
             return {**day.state, "": day.residual + day.variance + day.extra}
 
-        reads, reached = _reads(step, {**p, **state}), _reads(start, p)
+        (reads, length), (reached, _) = _reads(step, {**p, **state}), _reads(start, p)
         loglik = reads.pop("")
         for _ in state:
             for s, names in reads.items():
                 reached[s] = reached[s].union(*(reached.get(name, {name}) for name in names))
-        return cls(loglik, {s: reads[s] for s in state if reached[s] and s not in still}, reached)
+        moving = {s: reads[s] for s in state if reached[s] and s not in still}
+        return cls(loglik, moving, reached, one if length > _LONG_STEP else None)
+
+    def kept(self, by_state: Named) -> Named:
+        """XLA works out a slope anew for each parameter's use of it, unless it is a quotient."""
+        return by_state if self.one is None else {**by_state, "h": by_state["h"] / self.one}
 
     def first_tangents(self, start: Callable[[Named], Named], p: Named) -> Tangents:
         by = forward(start, p, p)
@@ -76,9 +90,10 @@ def chain(
     }
 
 
-def _reads(function: Callable[[Named], Named], inputs: Named) -> dict[str, set[str]]:
-    """The inputs from which each result is computed. JAX lays out a mapping by its sorted keys."""
+def _reads(function: Callable[[Named], Named], inputs: Named) -> tuple[dict[str, set[str]], int]:
+    """The inputs from which each result is computed, and the number of operations."""
     traced, results = jax.make_jaxpr(function, return_shape=True)(inputs)
+    # JAX lays out a mapping by its sorted keys.
     sources = {var: {name} for var, name in zip(traced.jaxpr.invars, sorted(inputs), strict=True)}
 
     def behind(*values: Any) -> set[str]:
@@ -86,4 +101,5 @@ def _reads(function: Callable[[Named], Named], inputs: Named) -> dict[str, set[s
 
     for equation in traced.jaxpr.eqns:
         sources |= dict.fromkeys(equation.outvars, behind(*equation.invars))
-    return dict(zip(sorted(results), map(behind, traced.jaxpr.outvars), strict=True))
+    found = zip(sorted(results), map(behind, traced.jaxpr.outvars), strict=True)
+    return dict(found), len(traced.jaxpr.eqns)
