@@ -187,8 +187,7 @@ def _averages(model: Composed, samples: Samples, prepared: Prepared, point: Floa
 def _in_units(model: Composed, settings: GarchFamily, p: Named, held: Named) -> Named:
     """Undo the centring and scaling. Of `p`, only what `model` has is published."""
     equation, scale = model.equation, held["scale"]
-    names = equation.parameters(dict.fromkeys(equation.bounds, np.full(1, 0.5)))
-    own = {name: p[name] for name in names}
+    own = {name: p[name] for name in equation.bounds}
     out = {**model.mean.in_units(p, held, settings.mean_exog), **equation.in_units(own, scale)}
     for x, column in zip(model.regressors, settings.exog, strict=True):
         weight = out[f"exog_{column}"] = p[x] * equation.unit(p, scale) / held[f"{x}_size"]

@@ -22,7 +22,7 @@ from volflow.models.shared.likelihood.variance import Variance
 
 @dataclass(frozen=True)
 class Lagged(Variance):
-    """The betas are fitted as their sum, and as the `split` of it that each later lag takes."""
+    """The coordinate `beta` is for the betas' sum, and each later one for its share of that."""
 
     stationary: bool
     shock_lags: int = 1
@@ -54,7 +54,7 @@ class Lagged(Variance):
         return list(zip(self.names("alpha"), self.names("gamma"), strict=True))
 
     def beta_bounds(self, most: float) -> Bounds:
-        splits = dict.fromkeys(numbered("split", self.variance_lags)[1:], (0.0, 1.0))
+        splits = dict.fromkeys(numbered("beta", self.variance_lags)[1:], (0.0, 1.0))
         return {"beta": (0.0, most), **splits} if self.variance_lags else {}
 
     def beta_parameters(self, point: Named, room: Scalar = 1.0) -> Named:
@@ -63,8 +63,8 @@ class Lagged(Variance):
             return {}
         left, later = point["beta"] * room, {}
         for lag in range(self.variance_lags, 1, -1):
-            later[f"beta{lag}"] = left * point[f"split{lag}"]
-            left = left * (1 - point[f"split{lag}"])
+            later[f"beta{lag}"] = left * point[f"beta{lag}"]
+            left = left * (1 - point[f"beta{lag}"])
         return {"beta": left, **dict(reversed(later.items()))}
 
     def betas(self, p: Named) -> list[Scalar]:
@@ -88,7 +88,7 @@ class Lagged(Variance):
         first = (1.0,) + (0.0,) * (count - 1)
         shares = dict.fromkeys([first, (1 / count,) * count, first[::-1]])
         return [
-            {**point, f"split{lag}": split}
+            {f"beta{lag}": split, **point}
             for load, beta, level in group
             for total in [load * ((1 - beta**days) / (1 - beta))]
             for share in shares

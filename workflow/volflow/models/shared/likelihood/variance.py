@@ -39,7 +39,8 @@ class Variance(ABC):
 
     @property
     @abstractmethod
-    def bounds(self) -> Bounds: ...
+    def bounds(self) -> Bounds:
+        """Each coordinate is named after the parameter that it chiefly moves."""
 
     @abstractmethod
     def starts(self, typical: Scalar) -> Starts:
