@@ -9,6 +9,7 @@ import numpy as np
 from volflow.arrays import Bools, Floats
 
 _SMALLEST_PIVOT = 1e-12  # relative to the diagonal: keeps the step finite along a flat ridge
+_FEW = 16  # problems, for which NumPy's calls cost more than their arithmetic
 
 
 def solve(matrix: Floats, vector: Floats, free: Bools) -> Floats:
@@ -17,19 +18,15 @@ def solve(matrix: Floats, vector: Floats, free: Bools) -> Floats:
     Shapes: matrix (k, k, n), positive semi-definite; vector and free (k, n).
     """
     size = len(vector)
-    upper = matrix.copy()
-    x = vector.copy()
-    inverse = np.empty_like(x)
+    rows = np.concatenate([matrix, vector[:, None]], axis=1)
+    least = _SMALLEST_PIVOT * matrix.diagonal().T + 1e-30
+    inverse, x = np.empty_like(vector), rows[:, size]
     for i in range(size):
-        pivot = np.maximum(upper[i, i], _SMALLEST_PIVOT * matrix[i, i] + 1e-30)
-        inverse[i] = free[i] / pivot
-        factor = upper[i, i + 1 :] * inverse[i]
-        x[i + 1 :] -= factor * x[i]
-        for j in range(i + 1, size):
-            upper[j, j:] -= factor[j - i - 1] * upper[i, j:]
+        inverse[i] = free[i] / np.maximum(rows[i, i], least[i])
+        rows[i + 1 :, i + 1 :] -= (rows[i, i + 1 : size] * inverse[i])[:, None] * rows[i, i + 1 :]
     for i in reversed(range(size)):
         x[i] *= inverse[i]
-        x[:i] -= upper[:i, i] * x[i]
+        x[:i] -= rows[:i, i] * x[i]
     return x
 
 
@@ -48,7 +45,7 @@ def _continue(
 ) -> Floats:
     direction = solve(curvature, slope, free)
     result = step + direction
-    stopped = np.flatnonzero(((result < below) | (result > above)).any(axis=0))
+    (stopped,) = ((result < below) | (result > above)).any(axis=0).nonzero()
     if stopped.size:
         curvature, slope, below, above, step, direction = (
             each.take(stopped, axis=-1)
@@ -66,14 +63,21 @@ def _continue(
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:
-    """Multiply (k, k, n) by (k, n), adding in an order that does not depend on n."""
-    product: Floats = matrix[:, 0] * vector[0]
-    for i in range(1, len(vector)):
-        product += matrix[:, i] * vector[i]
-    return product
+    """Multiply (k, k, n) by (k, n)."""
+    return _total(matrix.swapaxes(0, 1) * vector[:, None])
 
 
 def dot(left: Floats, right: Floats) -> Floats:
     """The inner products of (k, n) and (k, n)."""
-    product: Floats = times(left[None], right)[0]
-    return product
+    return _total(left * right)
+
+
+def _total(terms: Floats) -> Floats:
+    """Add along the first axis, in an order that does not depend on n, as that of `sum` does."""
+    if terms.shape[-1] < _FEW:
+        total: Floats = np.add.accumulate(terms)[-1]
+        return total
+    total = terms[0]
+    for term in terms[1:]:
+        total += term
+    return total

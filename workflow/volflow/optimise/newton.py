@@ -98,13 +98,16 @@ def maximise(
             promise = dot(step, climbs.slope - times(climbs.curvature, step) / 2)
             leading = _record(peaks, climbs, promise)
             done = ~(promise > _CONVERGED) | (promise * climbs.stride < _CONVERGED / 10)
-            done |= ~leading & _redundant(peaks, climbs, step, promise, iteration, effort)
+            if not leading.all():
+                done |= ~leading & _redundant(peaks, climbs, step, promise, iteration, effort)
             if iteration % _RESTART_EVERY == 0 and effort.stalls:
                 done |= _stalled(peaks, climbs)
             if done.all():
                 break
-            step, low, high = (each.compress(~done, axis=1) for each in (step, low, high))
-            climbs = _advance(objective, climbs.keep(~done), step, low, high)
+            if done.any():
+                step, low, high = (each.compress(~done, axis=1) for each in (step, low, high))
+                climbs = climbs.keep(~done)
+            climbs = _advance(objective, climbs, step, low, high)
             if iteration % _RESTART_EVERY == 0:
                 climbs = _begin(objective, climbs.point, climbs.problem)
     return peaks
@@ -153,7 +156,7 @@ def _advance(
     rise = value - climbs.value
     better = (rise > 1e-4 * expected) & np.isfinite(rise + dot(slope, slope))
     # The peak of the parabola through both values and the first slope.
-    shorter = np.clip(np.nan_to_num(expected / (2 * (expected - rise))), 0.1, 0.5)
+    shorter = np.minimum(np.fmax(expected / (2 * (expected - rise)), 0.1), 0.5)
     return _Climbs(
         climbs.problem,
         np.where(better, trial, climbs.point),

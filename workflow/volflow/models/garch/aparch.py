@@ -36,6 +36,7 @@ class AparchVariance(GjrVariance):
     """Until they are published, `alpha` and `gamma` are GJR's. The state is s^delta."""
 
     fixed: float | None = None
+    backcast: bool = False
 
     def delta(self, p: Named) -> Scalar:
         return self.fixed or p["delta"]
@@ -75,6 +76,8 @@ class AparchVariance(GjrVariance):
         return power(residual**2 + _TINY, self.delta(p) / 2)
 
     def averaged(self, p: Named, residual: Scalar) -> Named:
+        if self.backcast:
+            return {}
         size = self._size(p, residual)
         return {"average_size": size, "average_fall": size * (residual < 0)}
 
@@ -82,9 +85,9 @@ class AparchVariance(GjrVariance):
         """Earlier shocks are at their mean over the sample, or after a backcast, as in `arch`."""
         before = power(presample, self.delta(p) / 2)
         news = [
-            p[alpha] * known["average_size"] + p[gamma] * known["average_fall"]
-            if "average_size" in known
-            else self._published(p, alpha, gamma, 1e-5)[0] * before
+            self._published(p, alpha, gamma, 1e-5)[0] * before
+            if self.backcast
+            else p[alpha] * known["average_size"] + p[gamma] * known["average_fall"]
             for alpha, gamma in self.pairs
         ]
         lasting = [beta * before for beta in self.betas(p)]
@@ -136,4 +139,4 @@ class AparchVariance(GjrVariance):
 
 def equation(settings: Aparch) -> AparchVariance:
     orders = settings.most("p"), settings.most("q")
-    return AparchVariance(settings.stationary, *orders, settings.delta)
+    return AparchVariance(settings.stationary, *orders, settings.delta, settings.init == "backcast")

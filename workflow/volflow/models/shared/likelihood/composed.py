@@ -15,7 +15,6 @@ class Composed:
     equation: Variance
     mean: Mean
     exog: int
-    backcast: bool
 
     @property
     def regressors(self) -> list[str]:
@@ -37,8 +36,6 @@ class Composed:
         return {**self.mean.parameters(point), **self.equation.parameters(point), **weights}
 
     def averaged(self, p: Named, today: Named, yesterday: Named) -> Named:
-        if self.backcast:
-            return {}
         residual = today["r"]
         if self.mean.plain:
             residual = residual - sum(self.mean.terms(p, {"for_phi": yesterday["r"]}, None))

@@ -45,7 +45,7 @@ class Standing(NamedTuple):
 def model_of(settings: GarchFamily) -> Composed:
     """With the highest orders that the settings allow."""
     equation = importlib.import_module(settings.implementation).equation(settings)
-    return Composed(equation, Mean.of(settings), len(settings.exog), settings.init == "backcast")
+    return Composed(equation, Mean.of(settings), len(settings.exog))
 
 
 def fit(settings: GarchFamily, samples: Samples, steps: int) -> Fits:

@@ -57,8 +57,13 @@ class Links(NamedTuple):
         return by_state if self.one is None else {**by_state, "h": by_state["h"] / self.one}
 
     def first_tangents(self, start: Callable[[Named], Named], p: Named) -> Tangents:
-        by = forward(start, p, p)
-        return {s: {i: by[i][s] for i in p if i in own} for s, own in self.reached.items()}
+        """By state or by parameter, whichever traces `start` fewer times."""
+        wanted = {s: [i for i in p if i in own] for s, own in self.reached.items()}
+        if len(wanted) < len(p):
+            by = {s: slopes_of(lambda p, s=s: start(p)[s], p)[0] for s in wanted if wanted[s]}
+            return {s: {i: by[s][i] for i in own} for s, own in wanted.items()}
+        of = forward(start, p, p)
+        return {s: {i: of[i][s] for i in own} for s, own in wanted.items()}
 
 
 def slopes_of(function: Callable[..., Scalar], *inputs: Named) -> Any:
