@@ -45,7 +45,7 @@ def _continue(
 ) -> Floats:
     direction = solve(curvature, slope, free)
     result = step + direction
-    (stopped,) = ((result < below) | (result > above)).any(axis=0).nonzero()
+    stopped = np.flatnonzero(((result < below) | (result > above)).any(axis=0))
     if stopped.size:
         curvature, slope, below, above, step, direction = (
             each.take(stopped, axis=-1)

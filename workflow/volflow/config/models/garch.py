@@ -20,8 +20,8 @@ def _one_or_more(allowed: tuple[Any, ...], words: str) -> BeforeValidator:
         for value in values or [[]]:
             if type(value) is bool or value not in allowed or isinstance(value, float):
                 raise ValueError(f"must be {words}, or a list to choose from, not {value!r}.")
-            if values.count(value) > 1:
-                raise ValueError(f"{value!r} is listed twice. Remove one.")
+        if twice := [value for value in values if values.count(value) > 1]:
+            raise ValueError(f"{twice[0]!r} is listed twice. Remove one.")
         return tuple(values) if len(values) > 1 else values[0]
 
     return BeforeValidator(check)

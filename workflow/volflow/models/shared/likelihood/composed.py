@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from volflow.models.shared.likelihood.mean import Mean
 from volflow.models.shared.likelihood.recursion import Bounds, Day, Named, Scalar
 from volflow.models.shared.likelihood.returns import presample
-from volflow.models.shared.likelihood.variance import USUAL, Variance
+from volflow.models.shared.likelihood.variance import Variance
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Composed:
         """The next day's return if its standardised residual is z, and the state after it."""
         mean, variance = self.moments(p, state)
         residual = jnp.sqrt(variance) * z
-        today = {**USUAL, **dict.fromkeys((*self.regressors, *self.mean.regressors), 0.0)}
+        today = {**p, **dict.fromkeys((*self.regressors, *self.mean.regressors), 0.0)}
         following = self._following(p, state, residual, today | {"r": mean + residual})
         shaped = {name: jnp.broadcast_to(x, residual.shape) for name, x in following.items()}
         return mean + residual, shaped

@@ -113,9 +113,11 @@ def standing(settings: GarchFamily, fits: Fits, history: Samples) -> Standing:
     """Filter up to each origin. A history may be as short as the mean's `lead`."""
     model, held, ready = model_of(settings), fits.held, partial(prepare, settings)
     p, state, _ = filtered(model, DENSITIES["normal"], ready, history, held, held["point"])
-    shapes = {name: held[name] for name in ("nu", "skew") if name in held}
+    more = {name: held[name] for name in ("nu", "skew") if name in held}
+    if memory := model.equation.memory:
+        more["old"] = np.where(history.lengths < memory, held["before"], 1.0)
     dist = fits.columns.get("dist", np.full(len(history), settings.densities[0]))
-    return Standing({**p, **shapes}, state, dist)
+    return Standing({**p, **more}, state, dist)
 
 
 def forecast(settings: GarchFamily, fits: Fits, history: Samples, steps: int) -> Forecasts:

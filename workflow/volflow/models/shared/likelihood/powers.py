@@ -20,7 +20,7 @@ from volflow.models.shared.likelihood.lagged import Lagged
 from volflow.models.shared.likelihood.recursion import Named
 from volflow.models.shared.likelihood.variance import distinct
 
-_DEGREE = 7
+_DEGREE = 11
 _POINTS = chebyshev.chebpts1(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE))
 _AT_ONCE = 64  # fits
@@ -55,14 +55,14 @@ def mean_power(
     return expected
 
 
-def _bend(rate: Floats) -> Floats:
-    """About the u at which G changes most."""
-    return np.clip(1 - rate, 0.02, 1.0)
+def _least(rate: Floats) -> Floats:
+    """The lowest u that is told apart. At the long-run level, u is about 1 - P."""
+    return np.maximum(0.02 * (1 - rate), 1e-5)
 
 
 def _place(u: Floats, rate: Floats) -> Floats:
-    """Lay u, from 0 to 1, over -1 to 1."""
-    return 2 * (1 + _bend(rate)) * u / (u + _bend(rate)) - 1
+    """Lay ln u over -1 to 1."""
+    return np.clip(1 - 2 * np.log(u) / np.log(_least(rate)), -1, 1)
 
 
 def _factors(growth: Floats, chances: Floats, rate: Floats, k: Floats, steps: int) -> Floats:
@@ -73,8 +73,7 @@ def _factors(growth: Floats, chances: Floats, rate: Floats, k: Floats, steps: in
         rate[:, None, None],
         k[:, None, None],
     )
-    share = (_POINTS[:, None] + 1) / 2 / (1 + _bend(rate))
-    u = _bend(rate) * share / (1 - share)  # (fits, points, 1)
+    u = _least(rate) ** ((1 - _POINTS[:, None]) / 2)  # (fits, points, 1)
     later = chebyshev.chebvander(_place(u / (u + growth), rate), _DEGREE)
     series, kept, added = [np.zeros((len(k), _DEGREE + 1))], np.ones_like(rate), 0 * u
     while len(series) < steps:

@@ -11,9 +11,6 @@ from volflow.models.shared.likelihood.densities import Density
 from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar
 
-USUAL: Named = {"old": 1.0}
-"""The row of a day that is still to come."""
-
 
 @dataclass(frozen=True)
 class Variance(ABC):
@@ -26,7 +23,8 @@ class Variance(ABC):
     levels: ClassVar[tuple[str, ...]] = ("h",)
     """The states to which omega is added, and so any regressor."""
     memory = 0
-    """If not 0, `today["old"]` is the squared residual of so many days before."""
+    """If not 0, `today["old"]` is the squared residual of so many days before. For days
+    still to come, the parameters stand in for `today`, and have a typical one."""
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -67,7 +65,7 @@ class Variance(ABC):
         """E h for 1, 2, ... days ahead: (samples, steps). This is for equations linear in e^2."""
         path = [state["h"]]
         while len(path) < steps:
-            state = self.advance(p, state, np.sqrt(state["h"]), USUAL)
+            state = self.advance(p, state, np.sqrt(state["h"]), p)
             path.append(state["h"])
         return np.stack(path, axis=1)
 
