@@ -23,7 +23,10 @@ def folder(tmp_path_factory):
     frame = pl.DataFrame({NASTY: [NASTY, "[x]", "*"], "value": [-0.5, None, 1e-9]})
     plot = Plot("p", NASTY, NASTY, lambda figure: figure.subplots().set_ylabel("$x^$"))
     blocks = [Text(NASTY), Caution(NASTY), Table("t", NASTY, frame, {(0, "value")}), plot]
+    for name in ("latest.csv", "latest.outdated.csv"):
+        (folder / name).touch()
     write_page(NASTY, [Section(NASTY, blocks), Section("Unused", [])], folder / "report.html")
+    (folder / "latest.outdated.csv").unlink()  # as the end of a run does
     return folder
 
 
@@ -35,6 +38,7 @@ def test_the_page_is_self_contained_and_text_stays_text(folder):
     assert "Unused" not in page
     links = set(re.findall(r'(?:src|href)="(?!data:|#)([^"]*)"', page))
     assert {link for link in links if not (folder / link).exists()} == {"../../index.html"}
+    assert links > {"latest.csv", "figures/p.pdf", "tables/t.tex"}
 
 
 def test_figures_and_tables_come_in_both_formats(folder):

@@ -45,7 +45,8 @@ def write_page(
     with closing(drawn(plots)) as images:
         page = _Page(path.parent, images, place)
         views = [(each.title, page.views(each.blocks, place)) for each in sections if each.blocks]
-    files = [each.name for each in sorted(path.parent.iterdir()) if each.suffix in _DOWNLOADS]
+    # One with a second suffix has been set aside as out of date, until the run ends.
+    files = [e.name for e in sorted(path.parent.iterdir()) if "".join(e.suffixes) in _DOWNLOADS]
     write_html(
         "study.html",
         path,
