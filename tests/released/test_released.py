@@ -1,4 +1,4 @@
-"""What a release offered keeps working. Each folder here is frozen at its format version."""
+"""What a release offered keeps working. Each folder here is one release, and is frozen."""
 
 import inspect
 import json
@@ -11,28 +11,35 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import volflow
+from tests.workflow.project import Project
+from volflow.cli import _parser
 from volflow.config.load import load_config, read_yaml
 from volflow.config.reference import reference
+from volflow.fitting.display import Summary
+from volflow.fitting.result import Fit
 from volflow.layout import Layout
 from volflow.stages import compare, report
 
-RELEASES = pytest.mark.parametrize(
-    "release", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: path.name
-)
+FOLDERS = sorted(Path(__file__).parent.glob("[0-9]*"))
+RELEASES = pytest.mark.parametrize("release", FOLDERS, ids=lambda path: path.name)
 # Results of the first release that were wrong: these tests rejected a true null too often.
 # docs/upgrading.md names each exempted column.
-CORRECTED = {"mcs.csv": ("p_value", "included"), "risk.csv": ("dq_p",)}
+CORRECTED = {("1", "mcs.csv"): ("p_value", "included"), ("1", "risk.csv"): ("dq_p",)}
 
 
 def offered():
-    """The config's keys under their headings, and the arguments of the API's functions."""
+    """The config's keys under their headings, the API's names and arguments, and the flags."""
     names = {}
     for section in re.split(r"^#+ ", reference(), flags=re.M)[1:]:
         heading, _, rows = section.partition("\n")
         names |= dict.fromkeys(heading.split(", "), re.findall(r"^\| `(\w+)`", rows, re.M))
-    for name in volflow.__all__:
-        member = getattr(volflow, name)
+    members = {name: getattr(volflow, name) for name in volflow.__all__}
+    for result in (Fit, Summary):
+        members |= {f"{result.__name__}.{n}": m for n, m in vars(result).items() if n[0] != "_"}
+    for name, member in members.items():
         names[name] = [*inspect.signature(member).parameters] if inspect.isfunction(member) else []
+    for name, command in _parser()._subparsers._group_actions[0].choices.items():
+        names[f"volflow {name}"] = list(command._option_string_actions)
     return names
 
 
@@ -51,7 +58,7 @@ def test_stored_results_give_the_same_comparison_and_a_report(release, tmp_path)
     report.run(results, "s", "Stored")
     assert "has the lowest QLIKE" in results.study("s", "report.html").read_text()
     for path in (release / "results/studies/s").glob("*.csv"):
-        stored = pl.read_csv(path).drop(CORRECTED.get(path.name, ()))
+        stored = pl.read_csv(path).drop(CORRECTED.get((release.name, path.name), ()))
         assert_frame_equal(pl.read_csv(results.study("s", path.name))[stored.columns], stored)
 
 
@@ -73,7 +80,20 @@ def test_clean_data_gives_the_stored_forecasts(release):
     config = read_yaml(release / "config.yaml")
     daily = volflow.daily_table(daily=release / "simulated.csv")
     for name, model in config["models"].items():
-        model = model | {"insanity_filter": True}  # the first release's default
+        model = model | ({"insanity_filter": True} if release.name == "1" else {})  # its default
         made = volflow.run_backtest(daily, model, config["windows"]["w"]).forecasts
         stored = pl.read_parquet(release / f"results/forecasts/a/{name}/w.parquet")
         assert_frame_equal(made[stored.columns], stored, rel_tol=1e-4, abs_tol=0)
+
+
+@pytest.mark.parametrize("release", FOLDERS[1:], ids=lambda path: path.name)
+def test_a_run_over_stored_results_makes_them_again(release, tmp_path):
+    """From the second release on, they hold a universe and a portfolio too."""
+    project = Project(shutil.copytree(release, tmp_path / "p"), read_yaml(release / "config.yaml"))
+    project.run()
+    for path in (release / "results").rglob("*.*"):
+        read = pl.read_csv if path.suffix == ".csv" else pl.read_parquet
+        stored, made = read(path), read(project.folder / path.relative_to(release))
+        assert stored.schema.items() <= made.schema.items(), path
+        if path.parent.name in ("results", "p"):
+            assert_frame_equal(made[stored.columns], stored, rel_tol=1e-3, abs_tol=1e-9)
