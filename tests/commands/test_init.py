@@ -94,3 +94,8 @@ def test_the_schema_accepts_every_shipped_config():
 )
 def test_the_schema_checks(text, sound):
     assert (not faults(text)) == sound
+
+
+def test_the_shipped_schema_is_up_to_date():
+    assert (ROOT / "config" / SCHEMA_NAME).read_text() == schema_text(), "run `make reference`"
+    assert (ROOT / "config/config.yaml").read_text().startswith(MODELINE)
