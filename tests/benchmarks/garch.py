@@ -2,7 +2,7 @@
 
 Each side gets one core and the same windows of WTI. Beside arch, volflow uses its start rule, and
 arch gets returns in percent, which it needs. volflow's time includes standard errors and
-forecasts; a peer's is for `fit` alone.
+forecasts; a peer's is for `fit` alone. Name models to run only those.
 """
 
 import os
@@ -12,6 +12,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1", PJRT_NPROC="
 import argparse
 import sys
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -19,12 +20,12 @@ import numpy as np
 import yaml
 from arch import arch_model
 from arch.data import wti
-from arch.univariate import Normal, StudentsT
+from arch.univariate import GARCH, ARCHInMean, Normal, StudentsT
 from scipy.signal import lfilter
 
 from tests.benchmarks.harness import ROOT, on_cores, snakemake, timed, verdict
 from tests.simulated import garch_returns, returns_table
-from volflow import run_backtest
+from volflow import fit, run_backtest
 
 LENGTH, WINDOWS = 500, 3958
 ROLLING = {"kind": "rolling", "length": LENGTH}
@@ -36,6 +37,26 @@ CASES = {  # ours, arch's mean, the least speed ratio
     "gjr": ({"kind": "gjr", "dist": "t"}, {}, 15),
     "egarch": ({"kind": "egarch"}, {}, 15),
 }
+TWO = {"p": 2, "q": 2}
+LARGER = {  # ours, arch's models, the least speed ratio
+    "garch22": ({"kind": "garch"} | TWO, [TWO], 20),
+    "arch5": ({"kind": "garch", "p": 5, "q": 0}, [{"p": 5, "q": 0}], 20),
+    "gjr22": ({"kind": "gjr"} | TWO, [TWO | {"o": 2}], 20),
+    "egarch22": ({"kind": "egarch"} | TWO, [TWO | {"o": 2, "vol": "EGARCH"}], 20),
+    "aparch": ({"kind": "aparch"}, [{"vol": "APARCH", "o": 1}], 20),
+    "tarch": ({"kind": "aparch", "delta": 1}, [{"o": 1, "power": 1.0}], 20),
+    "figarch": ({"kind": "figarch"}, [{"vol": "FIGARCH"}], 10),
+    "in_mean": ({"kind": "garch", "in_mean": "volatility"}, [{"form": "vol"}], 20),
+    "choice": (
+        {"kind": "garch", "p": [1, 2], "dist": ["normal", "t"]},
+        [{"p": p, "dist": dist} for p in (1, 2) for dist in ("normal", "t")],
+        20,
+    ),
+    # arch has neither of these. Each is set beside a special case of it, which is less work.
+    "arma": ({"kind": "garch", "mean": "arma"}, [{"mean": "AR", "lags": 1}], 20),
+    "component": ({"kind": "component"}, [{}], 20),
+}
+STEP = 4  # the larger models take every fourth window
 
 
 def arch_fit(name, window, **more):
@@ -47,13 +68,13 @@ def arch_fit(name, window, **more):
 
 def multigarch_fit(name, window, mean="constant"):
     """The same. Given a stack of windows it is about a tenth faster, and returns a list."""
-    from multigarch import CCC, GARCH
+    import multigarch
 
     with warnings.catch_warnings(action="ignore"):
         if np.ndim(window) == 1:
-            return GARCH(mean=mean, **ARCH[name]).fit(window)
+            return multigarch.GARCH(mean=mean, **ARCH[name]).fit(window)
         # CCC is its way to fit many series in one call. Few at a time keep the correlations cheap.
-        model = CCC(mean=mean, n_jobs=1, low_memory=True, **ARCH[name])
+        model = multigarch.CCC(mean=mean, n_jobs=1, low_memory=True, **ARCH[name])
         parts = np.array_split(window, -(-len(window) // 32))
         return [each for part in parts for each in model.fit(part.T).garch_models]
 
@@ -65,15 +86,15 @@ def ours(model):
     return cold, np.median([timed(run_backtest, *arguments)[0] for _ in range(3)]), result.fits
 
 
-def plain_loglik(window, fit):
+def plain_loglik(window, made):
     """A multigarch fit under our first variance, which differs a little from its own."""
-    gamma, squares = fit.gamma.sum(), window**2
-    first = (fit.alpha[0] + gamma / 2 + fit.beta[0]) * squares.mean()
-    news = np.append(first, ((fit.alpha[0] + gamma * (window < 0)) * squares)[:-1])
-    variances = lfilter([1], [1, -fit.beta[0]], fit.omega + news)
-    if fit.nu is None:
+    gamma, squares = made.gamma.sum(), window**2
+    first = (made.alpha[0] + gamma / 2 + made.beta[0]) * squares.mean()
+    news = np.append(first, ((made.alpha[0] + gamma * (window < 0)) * squares)[:-1])
+    variances = lfilter([1], [1, -made.beta[0]], made.omega + news)
+    if made.nu is None:
         return Normal().loglikelihood([], window, variances)
-    return StudentsT().loglikelihood([fit.nu], window, variances)
+    return StudentsT().loglikelihood([made.nu], window, variances)
 
 
 def accuracy(fits, peer, tolerance=0.01):
@@ -82,6 +103,15 @@ def accuracy(fits, peer, tolerance=0.01):
     higher = (gap > tolerance) & fits["status"].is_in(["ok", "boundary"]).to_numpy()
     print(f"  converged, and higher by more than {tolerance}: {higher.mean():.1%}")
     return 100 * np.mean(gap < -tolerance)
+
+
+def alike(model, fits, peer, logliks):
+    """We keep the sum of EGARCH's alphas from going negative, so there the models differ."""
+    alphas = np.array([each.params.filter(like="alpha").sum() for each in peer])
+    same = (alphas >= 0) | (model["kind"] != "egarch")
+    if not same.all():
+        print(f"  arch's alpha is negative in {1 - same.mean():.1%}; of the other windows:")
+    return fits.filter(same), logliks[same]
 
 
 def beside_arch(name, every):
@@ -95,12 +125,8 @@ def beside_arch(name, every):
     )
     print(f"  cold ratio {loop / cold:.0f}")
     print(f"  statuses: {dict(fits['status'].value_counts(sort=True).rows())}")
-    # We keep EGARCH's alpha from going negative, so there the two fit different models.
-    alike = np.array([fit.params["alpha[1]"] >= 0 or name != "egarch" for fit in peer])
-    if not alike.all():
-        print(f"  arch's alpha is negative in {1 - alike.mean():.1%}; of the other windows:")
-    logliks = np.array([fit.loglikelihood + fit.nobs * np.log(100) for fit in peer])
-    lower = accuracy(fits[::every].filter(alike), logliks[alike])
+    logliks = np.array([each.loglikelihood + each.nobs * np.log(100) for each in peer])
+    lower = accuracy(*alike(model, fits[::every], peer, logliks))
     return loop, [
         verdict("warm ratio", loop / warm, at_least=least),
         verdict("% of fits lower by more than 0.01", lower, at_most=0.5),
@@ -120,14 +146,54 @@ def beside_multigarch(name):
     ]
 
 
-def one_fit(name):
-    window = RETURNS[:1000]
-    arguments = returns_table(window), CASES[name][0] | {"mean": "constant"}, {"kind": "full"}
-    own, peer = (
-        min(timed(*call)[0] for _ in range(7))
-        for call in ((run_backtest, *arguments), (arch_fit, name, window))
+def arch_best(window, candidates):
+    """The fit with the lowest BIC."""
+    models = (
+        ARCHInMean(100 * window, volatility=GARCH(), rescale=False, **options)
+        if "form" in options
+        else arch_model(100 * window, rescale=False, **options)
+        for options in candidates
     )
-    print(f"{name}, one warm fit of 1,000 days: arch {1e3 * peer:.0f} ms; ours {1e3 * own:.0f} ms")
+    with warnings.catch_warnings(action="ignore"):
+        fits = [model.fit(disp="off", show_warning=False) for model in models]
+    return min(fits, key=lambda each: each.bic)
+
+
+def larger(name, every, clock):
+    def seconds(function, *arguments, **keywords):
+        started, result = clock(), function(*arguments, **keywords)
+        return clock() - started, result
+
+    model, candidates, least = LARGER[name]
+    model, windows = model | {"init": "backcast"}, SAMPLES[::STEP]
+    first, _ = seconds(run_backtest, returns_table(windows[0]), model, ROLLING)
+    warm, made = seconds(
+        run_backtest, returns_table(RETURNS), model, ROLLING | {"refit_every": STEP}
+    )
+    loop, peer = seconds(lambda: [arch_best(window, candidates) for window in windows[::every]])
+    loop *= len(windows) / len(peer)
+    print(f"{name}, {len(windows)} fits: arch {loop:.1f} s, extrapolated from {len(peer)} windows")
+    print(f"  ours {warm:.2f} s warm, after {first:.1f} s for a first fit that compiles")
+    print(f"  statuses: {dict(made.fits['status'].value_counts(sort=True).rows())}")
+    fits, logliks = made.fits[::every], np.array([each.loglikelihood for each in peer])
+    logliks += fits["days"].to_numpy() * np.log(100)
+    if len(candidates) > 1:  # so that the gap is half of that in BIC
+        logliks += (
+            (fits["free_parameters"].to_numpy() - [each.num_params for each in peer])
+            * np.log(LENGTH)
+            / 2
+        )
+    lower = accuracy(*alike(model, fits, peer, logliks))
+
+    samples = [RETURNS[at : at + 1000] for at in (0, 1000, 2000, 3000)]
+    own = [min(seconds(fit, model, returns=each)[0] for _ in range(2)) for each in samples]
+    other = [min(seconds(arch_best, each, candidates)[0] for _ in range(2)) for each in samples]
+    print(f"  one fit of 1,000 days: arch {250 * sum(other):.0f} ms; ours {250 * sum(own):.0f} ms")
+    return [
+        verdict("warm ratio", loop / warm, at_least=least),
+        verdict("% of fits lower by more than 0.01", lower, at_most=0.5),
+        verdict("ratio for one fit", sum(other) / sum(own), at_least=1),
+    ]
 
 
 def study(loop):
@@ -162,15 +228,20 @@ def memory():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=list(CASES))
-    parser.add_argument("--every", type=int, default=7, help="give arch only every n-th window")
+    parser.add_argument("models", nargs="*", help=", ".join([*CASES, *LARGER]))
+    parser.add_argument("--every", type=int, help="give arch only every n-th window")
+    parser.add_argument("--cpu", action="store_true", help="time the larger models by CPU time")
     given = parser.parse_args()
-    met = []
-    for name in given.models:
+    if unknown := set(given.models) - {*CASES, *LARGER}:
+        parser.error(f"there is no model {min(unknown)}")
+    met, clock = [], time.process_time if given.cpu else time.perf_counter
+    for name in given.models or [*CASES, *LARGER]:
         with on_cores(1):
-            loop, verdicts = beside_arch(name, given.every)
+            if name in LARGER:
+                met += larger(name, given.every or 5, clock)
+                continue
+            loop, verdicts = beside_arch(name, given.every or 7)
             verdicts += beside_multigarch(name) if name != "egarch" else []
-            one_fit(name)
         met += verdicts + (study(loop) + memory() if name == "garch" else [])
     return 0 if all(met) else 1
 

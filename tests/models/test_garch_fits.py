@@ -113,6 +113,16 @@ def test_aparch_matches_laurents_benchmark(reference_data):
     assert row["se_mu"] == pytest.approx(0.01408, rel=1e-2)
 
 
+def test_tarch_is_that_of_arch():
+    peer = arch_model(100 * RETURNS, o=1, power=1.0).fit(disp="off", tol=1e-12)
+    model = {"kind": "aparch", "delta": 1, "init": "backcast"}
+    row = run_backtest(returns_table(RETURNS), model, FULL).fits.row(0, named=True)
+    assert row["loglik"] == pytest.approx(peer.loglikelihood + 1300 * np.log(100), abs=1e-4)
+    rise, more = row["alpha"] * (1 - row["gamma"]), 2 * row["alpha"] * row["gamma"]
+    found = [100 * row["omega"], rise, more, row["beta"]]
+    assert found == pytest.approx(peer.params.to_list()[1:], rel=2e-3)
+
+
 def test_component_garch_is_the_plain_recursion():
     rng = np.random.default_rng(2)
     truth = {"mu": 0.0, "omega": 2e-6, "rho": 0.985, "eta": 0.05, "alpha": 0.2, "beta": 0.4}

@@ -46,6 +46,11 @@ class AparchVariance(GjrVariance):
         return {**super().bounds, **({} if self.fixed else {"delta": (0.05, 4.0)})}
 
     @property
+    def backcast_power(self) -> float:
+        """`arch` starts its TARCH from sizes, and its APARCH from squares."""
+        return 1 if self.fixed == 1 else 2
+
+    @property
     def simple(self) -> bool:
         return False
 

@@ -53,7 +53,8 @@ def fit(settings: GarchFamily, samples: Samples, steps: int) -> Fits:
     samples, _ = without_halts(samples)
     held = _regressor_scales(model, settings, samples)
     rows = _regressors(model, settings, samples, held)
-    scaled = scale_returns(samples, model.mean, rows, settings.init, settings.squeeze)
+    backcast = model.equation.backcast_power if settings.init == "backcast" else None
+    scaled = scale_returns(samples, model.mean, rows, backcast, settings.squeeze)
     scaled.held.update(held)
     prepared = _prepared(model, samples, rows | {"r": scaled.values}, scaled.held)
     usable = scaled.usable & (samples.lengths >= settings.min_rows)
@@ -85,7 +86,7 @@ def _fit_one(
         starts,
         lambda p: _in_units(own, settings, p, held),
         scaled.usable,
-        hopeless,
+        hopeless if own.equation.simple else 2 * hopeless,
         kinked=model.mean.bounds,
         normal=stale,
         absent=model.bounds.keys() - own.bounds.keys(),

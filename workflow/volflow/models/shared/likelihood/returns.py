@@ -26,9 +26,12 @@ class Scaled(NamedTuple):
 
 
 def scale_returns(
-    samples: Samples, mean: Mean, regressors: Named, init: str, squeeze: float | None
+    samples: Samples, mean: Mean, regressors: Named, backcast: float | None, squeeze: float | None
 ) -> Scaled:
-    """`regressors` are those of the mean, as flat columns that are scaled already."""
+    """`regressors` are those of the mean, as flat columns that are scaled already.
+
+    `backcast` is the power of the residuals that a backcast averages, if there is to be one.
+    """
     values = samples.values("return")
     held = {}
     if squeeze:
@@ -55,8 +58,8 @@ def scale_returns(
         start, square = _least_squares(samples, mean, rows)
         m = constant | {"yy": square}
     usable &= presample(start, m) > 1e-9
-    if init == "backcast":
-        m = constant | {"yy": _backcast(samples, mean, rows, start)}
+    if backcast:
+        m = constant | {"yy": _backcast(samples, mean, rows, start, backcast)}
     held["before"] = presample(start, m)
     return Scaled(values, held | m | {"centre": centre, "scale": scale}, start, usable)
 
@@ -113,8 +116,8 @@ def _least_squares(samples: Samples, mean: Mean, rows: Named) -> tuple[dict[str,
     return dict(zip(columns, weights.T, strict=True)), left / (samples.lengths - mean.lead)
 
 
-def _backcast(samples: Samples, mean: Mean, rows: Named, start: Named) -> Floats:
-    """Average the first 75 squared least-squares residuals with weights 0.94^j."""
+def _backcast(samples: Samples, mean: Mean, rows: Named, start: Named, power: float) -> Floats:
+    """A variance, from a power of the first 75 least-squares residuals with weights 0.94^j."""
     position = np.arange(len(_BACKCAST_WEIGHTS)) + mean.lead
     inside = position < samples.lengths[:, None]
     at = samples.offsets[:, None] + np.where(inside, position, 0)
@@ -122,5 +125,5 @@ def _backcast(samples: Samples, mean: Mean, rows: Named, start: Named) -> Floats
     for name, (column, lag) in mean.observed.items():
         residuals -= start[name][:, None] * rows[column].take(at - lag, mode="clip")
     weights = inside * _BACKCAST_WEIGHTS
-    average: Floats = (weights * residuals**2).sum(axis=1)
-    return average / weights.sum(axis=1)  # type: ignore[no-any-return]
+    average: Floats = (weights * abs(residuals) ** power).sum(axis=1) / weights.sum(axis=1)
+    return average ** (2 / power)

@@ -31,6 +31,10 @@ class Variance(ABC):
         return ("h",)
 
     @property
+    def backcast_power(self) -> float:
+        return 2
+
+    @property
     def simple(self) -> bool:
         """Whether its likelihood has no long ridges, so that climbs may be given up early."""
         return False
