@@ -21,6 +21,7 @@ WINDOW = Rolling(length=250, refit_every=63)
 SMALL = {"population": 16, "generations": 10}
 CASES = {
     "gjr": [{"dist": "t"}],
+    "egarch": [{}, {"p": 2, "q": 2}],
     "har": [{}, {"log": True, "leverage": True}],
     "fuzzy_garch": [SMALL],
     "fuzzy_heavy": [SMALL],
@@ -55,7 +56,7 @@ def print_row(series, model):
     shares = (f"{(table['status'] == status).mean():.3%}" for status in ("filtered", "failed"))
     ends = [ratios.row(at, named=True) for at in (0, -1)]
     worst = (f"{row['ratio']:.3g} ({row['series']}, {row['origin']})" for row in ends)
-    label = " ".join([model["kind"], *(key for key in ("log", "dist") if key in model)])
+    label = " ".join([model["kind"], *(key for key in ("log", "dist", "p") if key in model)])
     print(f"  {label} | {len(table):,} | {' | '.join([*shares, *worst])}", flush=True)
 
 

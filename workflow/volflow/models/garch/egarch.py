@@ -20,7 +20,14 @@ from volflow.models.shared.likelihood import family
 from volflow.models.shared.likelihood.arithmetic import exp, inverse, namespace
 from volflow.models.shared.likelihood.densities import NODES, Density, Ged
 from volflow.models.shared.likelihood.lagged import Lagged
-from volflow.models.shared.likelihood.recursion import BELOW_ONE, LOG_LIMIT, Bounds, Named, Scalar
+from volflow.models.shared.likelihood.recursion import (
+    BELOW_ONE,
+    LOG_LIMIT,
+    Bounds,
+    Named,
+    Scalar,
+    numbered,
+)
 from volflow.models.shared.likelihood.starts import Group
 from volflow.models.shared.likelihood.variance import distinct
 
@@ -63,7 +70,24 @@ class EgarchVariance(Lagged):
         shocks = {name: point[name] for pair in self.pairs for name in pair}
         for name in self.names("alpha")[1:]:
             shocks["alpha"] = shocks["alpha"] - point[name]
-        return {"omega": point["omega"], **shocks, **self.beta_parameters(point)}
+        return {
+            "omega": point["omega"],
+            **shocks,
+            **self.beta_parameters(self._damped(point, shocks)),
+        }
+
+    def _damped(self, point: Named, shocks: Named) -> Named:
+        """Leave the first beta enough to keep odd and even days from drifting apart.
+
+        With two lags of each, that is beta2 - beta + (alpha - alpha2) / 2 <= 1.
+        """
+        if self.variance_lags < 2:
+            return point
+        push = sum((-1) ** lag * shocks[name] for lag, name in enumerate(self.names("alpha"))) / 2
+        excess, where = point["beta"] + push - 1, namespace(push).where
+        room = 1 - where(excess > 0, excess, 0.0) / where(excess > 0, point["beta"] + 1e-9, 1.0) / 2
+        later = numbered("beta", self.variance_lags)[1:]
+        return {**point, **{name: point[name] * where(room > 0, room, 0.0) for name in later}}
 
     def loads(self, p: Named, density: Density) -> list[Scalar]:
         return [0 * p["omega"]] * self.shock_lags
@@ -90,7 +114,6 @@ class EgarchVariance(Lagged):
 
     def expected(self, p: Named, state: Named, density: Density, steps: int) -> Floats:
         """E h is not exp(E ln h): each day to come adds the factor E exp(its effect on ln h)."""
-        state = {**state, "h": np.where(np.abs(state["h"]) < LOG_LIMIT, state["h"], np.nan)}
         weights = self.weights(p, self.loads(p, density))
         path = self.mean_path(p["omega"], weights, state, steps)
         own, fit = distinct(p)

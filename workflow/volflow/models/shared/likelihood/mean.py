@@ -18,6 +18,7 @@ from volflow.models.shared.likelihood.estimate import Starts
 from volflow.models.shared.likelihood.recursion import Bounds, Named, Scalar, numbered
 
 _ROOT, _WIDE = (-0.9999, 0.9999), (-10.0, 10.0)
+_REACH = 2.0  # standard deviations by which the variance may move the mean from its usual value
 _CANCELLING = (-0.95, -0.8), (0.6, 0.85), (0.97,)
 
 
@@ -100,13 +101,16 @@ class Mean:
         """They sum to the next day's mean."""
         terms = [p["mu"]] if self.constant else []
         terms += [p[name.removeprefix("for_")] * state[name] for name in self.states]
-        return terms if self.in_mean == "none" else [*terms, p["kappa"] * self._risk(variance)]
+        return terms if self.in_mean == "none" else [*terms, self._premium(p["kappa"], variance)]
 
-    def _risk(self, variance: Scalar) -> Scalar:
-        xp = namespace(variance)
+    def _premium(self, kappa: Scalar, variance: Scalar) -> Scalar:
+        """Unlimited, a high variance can make a wild mean, and its residual a higher variance."""
+        xp, usual = namespace(variance), 1.0
+        risk = xp.sqrt(variance) if self.in_mean == "volatility" else variance
         if self.in_mean == "log_variance":
-            return np.log(variance) if xp is np else log(variance)
-        return xp.sqrt(variance) if self.in_mean == "volatility" else variance
+            risk, usual = np.log(variance) if xp is np else log(variance), 0.0
+        change = kappa * (risk - usual)
+        return kappa * usual + xp.where(abs(change) > _REACH, xp.sign(change) * _REACH, change)
 
     def advance(self, state: Named, residual: Scalar, today: Named) -> Named:
         following = {f"for_{name}": today[name] for name in self.regressors}
