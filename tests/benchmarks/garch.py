@@ -106,11 +106,17 @@ def accuracy(fits, peer, tolerance=0.01):
 
 
 def alike(model, fits, peer, logliks):
-    """We keep the sum of EGARCH's alphas from going negative, so there the models differ."""
-    alphas = np.array([each.params.filter(like="alpha").sum() for each in peer])
-    same = (alphas >= 0) | (model["kind"] != "egarch")
+    """Leave out the windows in which arch's EGARCH lies where we do not let ours go."""
+
+    def allowed(p):
+        alpha, beta = p["alpha[1]"], p["beta[1]"]
+        later = p.get("alpha[2]", 0)
+        drifts = "beta[2]" in p and p["beta[2]"] - beta + (alpha - later) / 2 > 1
+        return alpha + later >= 0 and not drifts
+
+    same = np.array([model["kind"] != "egarch" or allowed(each.params) for each in peer])
     if not same.all():
-        print(f"  arch's alpha is negative in {1 - same.mean():.1%}; of the other windows:")
+        print(f"  arch's filter can run away in {1 - same.mean():.1%}; of the other windows:")
     return fits.filter(same), logliks[same]
 
 

@@ -1,3 +1,4 @@
 - {}
 - {mean: ar1, squeeze: 2.5, stationary: false, init: backcast}
 - {mean: zero, dist: ged, exog: [rv]}
+- {mean: zero, p: 2, q: 2, dist: [normal, t], criterion: aic}

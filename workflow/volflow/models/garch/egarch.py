@@ -70,11 +70,8 @@ class EgarchVariance(Lagged):
         shocks = {name: point[name] for pair in self.pairs for name in pair}
         for name in self.names("alpha")[1:]:
             shocks["alpha"] = shocks["alpha"] - point[name]
-        return {
-            "omega": point["omega"],
-            **shocks,
-            **self.beta_parameters(self._damped(point, shocks)),
-        }
+        betas = self.beta_parameters(self._damped(point, shocks))
+        return {"omega": point["omega"], **shocks, **betas}
 
     def _damped(self, point: Named, shocks: Named) -> Named:
         """Leave the first beta enough to keep odd and even days from drifting apart.
@@ -116,18 +113,17 @@ class EgarchVariance(Lagged):
         """E h is not exp(E ln h): each day to come adds the factor E exp(its effect on ln h)."""
         weights = self.weights(p, self.loads(p, density))
         path = self.mean_path(p["omega"], weights, state, steps)
-        own, fit = distinct(p)
-        effects = self._fat_effects if density.in_logs else self._effects
-        path[:, 1:] += effects(own, density, steps - 1).cumsum(axis=1)[fit] if steps > 1 else 0.0
+        if steps > 1:
+            own, fit = distinct(p)
+            effects = self._fat_effects if density.in_logs else self._effects
+            path[:, 1:] += effects(own, density, steps - 1).cumsum(axis=1)[fit]
         return np.exp(path)
 
     def _echoes(self, p: Named, terms: list[Scalar], steps: int) -> Floats:
         """What comes of `terms`, added to the next days' ln h, after 1, 2, ... days."""
         nothing = dict.fromkeys(self.states, 0 * p["omega"])
         weights = self.weights(p, self.loads(p, Density()))
-        return self.mean_path(
-            0.0, weights, self.moved(0.0, nothing, terms, [0 * p["omega"]]), steps
-        )
+        return self.mean_path(0.0, weights, self.moved(0.0, nothing, terms), steps)
 
     def _effects(self, p: Named, density: Density, steps: int) -> Floats:
         """ln E exp(a day's effect on ln h so many days later), without the limit."""
@@ -145,7 +141,8 @@ class EgarchVariance(Lagged):
     def _fat_effects(self, p: Named, density: Density, steps: int) -> Floats:
         """The same with the limit, which alone keeps the mean finite under Student's tails."""
         news = self.news({name: values[:, None] for name, values in p.items()}, NODES)
-        echoes = [self._echoes(p, list(unit), steps) for unit in np.eye(self.shock_lags)]
+        units = np.eye(self.shock_lags)[:, :, None].repeat(len(p["omega"]), axis=2)
+        echoes = [self._echoes(p, list(unit), steps) for unit in units]
         chances, effects = density.chances(p), np.empty_like(echoes[0])
         for step in range(steps):
             effect = sum(a[:, step, None] * b for a, b in zip(echoes, news, strict=True))
