@@ -52,10 +52,10 @@ LARGER = {  # ours, arch's models, the least speed ratio
         [{"p": p, "dist": dist} for p in (1, 2) for dist in ("normal", "t")],
         20,
     ),
-    # arch has neither of these. Each is set beside a special case of it, which is less work.
     "arma": ({"kind": "garch", "mean": "arma"}, [{"mean": "AR", "lags": 1}], 20),
     "component": ({"kind": "component"}, [{}], 20),
 }
+NO_PEER = "arma", "component"  # each is set beside a special case of it, which is less work
 STEP = 4  # the larger models take every fourth window
 
 
@@ -198,7 +198,7 @@ def larger(name, every, clock):
     return [
         verdict("warm ratio", loop / warm, at_least=least),
         verdict("% of fits lower by more than 0.01", lower, at_most=0.5),
-        verdict("ratio for one fit", sum(other) / sum(own), at_least=1),
+        name in NO_PEER or verdict("ratio for one fit", sum(other) / sum(own), at_least=1),
     ]
 
 

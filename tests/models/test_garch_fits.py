@@ -196,6 +196,7 @@ def test_candidates_with_fewer_lags_are_scored_on_the_same_days():
     row = run_backtest(returns_table(RETURNS), model, FULL).fits.row(0, named=True)
     alone = run_backtest(returns_table(RETURNS[1:]), "garch", FULL).fits.row(0, named=True)
     assert (row["ar"], row["phi"], row["days"]) == (0, None, len(RETURNS) - 1)
+    assert row["status"] == alone["status"] == "ok"
     assert [row["bic"], row["se_beta"]] == pytest.approx([alone["bic"], alone["se_beta"]], rel=1e-5)
 
 

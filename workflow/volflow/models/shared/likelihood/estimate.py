@@ -90,7 +90,7 @@ def estimate(
     found = np.isfinite(peaks.value)
     free = (peaks.point > lower) & (peaks.point < upper)
     status = np.select(
-        [~found, ~peaks.converged, ~free.all(axis=0)],
+        [~found, ~peaks.converged, ~free[~held].all(axis=0)],
         [Status.FAILED, Status.NOT_CONVERGED, Status.BOUNDARY],
         Status.OK,
     )

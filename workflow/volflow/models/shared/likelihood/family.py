@@ -86,7 +86,7 @@ def _fit_one(
         starts,
         lambda p: _in_units(own, settings, p, held),
         scaled.usable,
-        hopeless if own.equation.simple else 2 * hopeless,
+        hopeless * own.equation.hope,
         kinked=model.mean.bounds,
         normal=stale,
         absent=model.bounds.keys() - own.bounds.keys(),

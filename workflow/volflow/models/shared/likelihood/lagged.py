@@ -44,6 +44,11 @@ class Lagged(Variance):
     def simple(self) -> bool:
         return len(self.states) == 1
 
+    @property
+    def hope(self) -> float:
+        """A later beta's peak may be reached only from far below. In logs, such climbs run wild."""
+        return np.inf if self.variance_lags > 1 and not self.in_logs else super().hope
+
     def names(self, stem: str) -> tuple[str, ...]:
         """Of a parameter that each lag of the shocks has."""
         return numbered(stem, self.shock_lags)

@@ -40,6 +40,11 @@ class Variance(ABC):
         return False
 
     @property
+    def hope(self) -> float:
+        """How many times as far below the best as usual a start may lie, and still be climbed."""
+        return 1 if self.simple else 2
+
+    @property
     @abstractmethod
     def bounds(self) -> Bounds:
         """Each coordinate is named after the parameter that it chiefly moves."""
