@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 from tests.simulated import market
-from tests.workflow.project import ROOT, Project, assert_same_tables
+from tests.workflow.project import ROOT, VOLFLOW_RUN, Project, assert_same_tables
 
 CONFIG = {
     "assets": {"sp500": {"daily": "resources/demo/sp500.csv", "start": "2016-01-01"}},
@@ -99,8 +99,8 @@ def check(folder):
             )
     local, cluster = Project(folder / "local", CONFIG), Project(folder / "cluster", CONFIG)
     local.run()
-    printed = cluster.run("--profile", ROOT / "config/profiles/slurm", *FLAGS)
-    assert "few, broken" in printed, "the member that was left out did not reach the terminal"
+    printed = cluster.run("--profile", ROOT / "config/profiles/slurm", *FLAGS, program=VOLFLOW_RUN)
+    assert "broken" in printed, "the member that was left out did not reach the terminal"
     assert not cluster.ran("--dry-run", "--config", "shards=3"), "jobs are due after a whole run"
     states = call("squeue", "--noheader", "--states=all", "--format=%T").split()
     logs = list(cluster.results.glob("logs/**/*.log"))

@@ -68,7 +68,7 @@ def liq_garch(results):
     change = one(study(results, "liq_garch_search", "losses"), "change", model="search", loss="mse")
     fit = last_fit(results, "wti", "search", "full")
     liquidity = "yes" if fit["use_roll_liquidity^2"] else "no"
-    yield "Quick search", [f"{-100 * change:.1f}", f"{fit['length']:.0f}", liquidity]
+    yield "The best of 50 runs", [f"{-100 * change:.1f}", f"{fit['length']:.0f}", liquidity]
 
 
 def fuzzy_heavy(results):
@@ -149,7 +149,7 @@ def krill_herd_svr(results):
 _GP, _QUICK_GP = "gp_realised_volatility", "quick/gp_realised_volatility"
 RUNS = {  # the page, the configs under config/papers/, and the rows
     "outlier_squeezing": ("outlier-squeezing", ["outlier_squeezing"], outlier_squeezing),
-    "liq_garch": ("liq-garch", ["real/liq_garch", "quick/liq_garch"], liq_garch),
+    "liq_garch": ("liq-garch", ["real/liq_garch"], liq_garch),
     "fuzzy_heavy": ("fuzzy-heavy", ["real/fuzzy_heavy"], fuzzy_heavy),
     "krill_herd_svr": ("krill-herd-svr", ["real/krill_herd_svr"], krill_herd_svr),
     "gp_simulated": (
@@ -159,7 +159,12 @@ RUNS = {  # the page, the configs under config/papers/, and the rows
     ),
     "gp_real": (
         "gp-realised-volatility",
-        [f"real/{_GP}", _QUICK_GP],
-        gp_realised_volatility({"sp500": "S&P 500, 2019, quick", "ftse": "FTSE 100, 2004, quick"}),
+        [f"real/{_GP}"],
+        gp_realised_volatility({"sp500": "S&P 500, 2019"}),
+    ),
+    "gp_ftse": (
+        "gp-realised-volatility",
+        [f"real/{_GP}", "quick/gp_ftse"],
+        gp_realised_volatility({"ftse": "FTSE 100, 2004, quick"}),
     ),
 }

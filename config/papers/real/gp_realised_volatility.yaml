@@ -1,6 +1,6 @@
 # GP for realised volatility on real data, at the paper's settings. docs/papers/README.md says how
-# to get the files. This takes about an hour of one core for each asset. To shorten it, give
-# ../quick/gp_realised_volatility.yaml after this file.
+# to get the files. This takes about an hour of one core. To shorten it, give
+# ../quick/gp_realised_volatility.yaml after this file. ../quick/gp_ftse.yaml does so for the FTSE.
 assets:
   sp500: # no volume or quotes
     bars: resources/reference/bars/HISTDATA_COM_ASCII_SPXUSD_M1*.zip
@@ -52,6 +52,7 @@ windows:
 studies:
   gp_realised_volatility:
     title: Does genetic programming forecast realised volatility better?
+    assets: [sp500]
     scale: volatility
     benchmark: har
     criteria: all

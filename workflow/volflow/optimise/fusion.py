@@ -33,6 +33,7 @@ def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
 
     Use it inside jitted code. Results are the same without it, only slower. The emitter refuses
     some operations, so test every use, and give `_trial` the kinds of operation that it needs.
+    An argument that `function` does not use aborts the process.
     """
     return lambda *arguments: (_hinted(function) if hint_works() else function)(*arguments)
 
