@@ -15,9 +15,9 @@ from tests.workflow.project import Project
 from volflow.cli import _parser
 from volflow.config.load import load_config, read_yaml
 from volflow.config.reference import reference
-from volflow.fitting.display import Summary
 from volflow.fitting.result import Fit
 from volflow.layout import Layout
+from volflow.portfolio.notebook import Covariance
 from volflow.stages import compare, report
 
 FOLDERS = sorted(Path(__file__).parent.glob("[0-9]*"))
@@ -34,8 +34,8 @@ def offered():
         heading, _, rows = section.partition("\n")
         names |= dict.fromkeys(heading.split(", "), re.findall(r"^\| `(\w+)`", rows, re.M))
     members = {name: getattr(volflow, name) for name in volflow.__all__}
-    for result in (Fit, Summary):
-        members |= {f"{result.__name__}.{n}": m for n, m in vars(result).items() if n[0] != "_"}
+    members |= {f"Fit.{name}": member for name, member in vars(Fit).items() if name[0] != "_"}
+    names["Covariance"] = [*inspect.get_annotations(Covariance)]
     for name, member in members.items():
         names[name] = [*inspect.signature(member).parameters] if inspect.isfunction(member) else []
     for name, command in _parser()._subparsers._group_actions[0].choices.items():
