@@ -18,6 +18,11 @@ def user_cache(tmp_path_factory):
     return folder
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest folders go first, so that the workers finish together."""
+    items.sort(key=lambda item: item.path.parent.name not in ("workflow", "models"))
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of vendor files and published data sets, which cannot ship with the project."""

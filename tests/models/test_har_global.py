@@ -258,7 +258,8 @@ def test_halts_and_crashes_leave_forecasts_within_reason(seed, start, halt, cras
 
 
 def test_easter_is_dateutils():
-    fridays = np.array([easter(year) for year in range(1900, 2200)], "datetime64[D]") - 2
+    fridays = np.array([easter(year) for year in range(1900, 2200)], "datetime64[D]")
+    fridays -= np.timedelta64(2, "D")
     assert (days.special(fridays.astype(np.int64)) == days.SPECIAL.index("good_friday")).all()
 
 

@@ -62,7 +62,7 @@ def test_each_member_is_shown_by_the_best_model_that_has_a_forecast(results):
 def test_the_last_month_is_each_members_own(results):
     rows = dashboard(results, ["u"], {}).rows
     for row, squares, count in zip(rows, SQUARES, (400, 400, 370), strict=True):
-        recent = [at for at in range(count) if DAYS[count - 1] - DAYS[at] < 30]
+        recent = [at for at in range(count) if DAYS[count - 1] - DAYS[at] < np.timedelta64(30, "D")]
         assert row.past.last == pytest.approx(100 * np.sqrt(252 * squares[recent].mean()))
 
 

@@ -155,7 +155,7 @@ class History:
         shutil.rmtree(self.folder / ".snakemake/locks", ignore_errors=True)  # as --unlock does
 
 
-EVENTS = [name for name in vars(History) if "_" in name.strip("_")]
+EVENTS = [name for name in vars(History) if "_" in name and name[0] != "_"]
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("VOLFLOW_HISTORIES", 1))))

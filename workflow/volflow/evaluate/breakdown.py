@@ -51,7 +51,7 @@ def gaps_to(
 
 def within(dates: Dates, first: dt.date, last: dt.date) -> slice:
     days = dates.astype("datetime64[D]")
-    ends = np.datetime64(first), np.datetime64(last) + 1
+    ends = np.datetime64(first), np.datetime64(last) + np.timedelta64(1, "D")
     return slice(*days.searchsorted(np.array(ends)).tolist())
 
 

@@ -36,7 +36,7 @@ def leverage_bands(changes: pl.DataFrame) -> pl.DataFrame:
     month = changes["date"].to_numpy().astype("datetime64[M]")
     change, leverage = changes["change"].to_numpy(), np.ones(len(changes))
     for each in np.unique(month):
-        past = change[(month < each) & (month >= each - 6)]
+        past = change[(month < each) & (month >= each - np.timedelta64(6, "M"))]
         if len(past) >= _FEWEST_CHANGES:
             cuts = past.mean() + past.std(ddof=1) * np.arange(-2, 3)
             leverage[month == each] = 2.5 - 0.5 * np.searchsorted(cuts, change[month == each])

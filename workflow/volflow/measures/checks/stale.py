@@ -95,7 +95,8 @@ def _filled_days(dates: pl.Series, _: Bools, stale: Bools) -> tuple[str, Bools] 
 def _new_years_days(dates: pl.Series) -> Bools:
     """The one holiday that nearly every market keeps."""
     days = dates.to_numpy()
-    years = np.arange(days[0].astype("M8[Y]"), days[-1].astype("M8[Y]") + 1).astype("M8[D]")
+    first, last = days[[0, -1]].astype("M8[Y]").astype(int)
+    years = np.arange(first, last + 1).astype("M8[Y]").astype("M8[D]")
     rows = np.minimum(np.searchsorted(days, years), len(days) - 1)
     marked = np.zeros(len(days), bool)
     marked[rows[days[rows] == years]] = True
