@@ -132,7 +132,7 @@ def test_the_dashboard_sorts_and_searches(results, tmp_path):
     values, found = in_browser(results / "index.html", 1280, SORT, tmp_path)
     assert values == sorted(values, reverse=True)
     assert len(set(values)) > 2
-    assert sorted(found) == ["sp500", "wti"]
+    assert sorted(found) == ["sp500", "sp500", "wti", "wti"]  # each is an asset, and a member
 
 
 @pytest.mark.parametrize("study", STUDIES)

@@ -52,6 +52,13 @@ def test_only_the_winners_advantage_is_a_warning():
     assert not advantage(STORED, COLUMNS, "har", "gp")
 
 
+def test_closes_tell_no_more_than_returns():
+    stored = STORED | {"global": KINDS["har_global"]().model_dump(mode="json", by_alias=True)}
+    closes = ["close", "return", "squared_return"]
+    assert not advantage(stored, closes, "global", "garch")
+    assert "`high`" in advantage(stored, [*closes, "open", "high", "low"], "global", "garch")
+
+
 def test_an_optional_input_counts_only_if_the_asset_has_it():
     assert not different_inputs(STORED, ["rv"], ["gp", "har"])
 

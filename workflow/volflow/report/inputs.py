@@ -7,6 +7,7 @@ from volflow.config.kinds import KINDS
 
 Settings = Mapping[str, Mapping[str, Any]]
 
+_SAME_AS_RETURNS = "squared_return", "close"
 _MOST_NAMED, _LONGEST = 3, 100  # names in a list, and letters in all the lists
 
 
@@ -68,7 +69,7 @@ def inputs_of(model: str, settings: Settings, columns: Collection[str]) -> list[
         if (theirs := inputs_of(member, settings, columns)) is None:
             return None
         names += theirs
-    return ["return" if name == "squared_return" else name for name in names] or None
+    return ["return" if name in _SAME_AS_RETURNS else name for name in names] or None
 
 
 def in_words(names: Sequence[str]) -> str:
