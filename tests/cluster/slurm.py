@@ -117,9 +117,12 @@ def check(folder):
         "windows": {"long": {"kind": "rolling", "length": 10**6}},
         "studies": {},
         "universes": {},
+        "portfolios": {},
     }
-    profile = "--profile", ROOT / "config/profiles/slurm"
+    # With --keep-going, planning leaves that fault for the job to find.
+    profile = "--profile", ROOT / "config/profiles/slurm", "--keep-going"
     printed = cluster.run(*profile, *FLAGS, "--retries", "0", succeeds=False)
+    assert "SLURM" in printed, "no job was submitted"
     assert "the window does not fit" in printed, "a node's error did not reach the terminal"
 
 
