@@ -73,9 +73,5 @@ def _wrapped(console: Console, item: str, most: int) -> list[Text]:
     return [Text("  " if row else "- ") + line for row, line in enumerate(lines[:most])]
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def among(names: Sequence[str]) -> str:
     return names[0] + f" and {len(names) - 1:,} more" * (len(names) > 1)

@@ -13,6 +13,7 @@ from volflow.config.models.base import ModelSettings
 from volflow.config.models.baselines import Ewma
 from volflow.config.windows import Full, Window
 from volflow.errors import VolflowError
+from volflow.ingest.rows.days import epoch_days
 
 CARRIED_DAYS = 14
 """For how many calendar days a member's last forecast stands in for a missing one."""
@@ -129,12 +130,12 @@ def _margin(holding: Holding, fitted: pl.DataFrame | None, horizons: list[int]) 
     if "return" not in daily.columns:
         daily = daily.with_columns(pl.lit(None, pl.Float64).alias("return"))
     rows = daily.select("date", "return").filter(pl.col("return").is_finite())
-    days, returns = _days(rows["date"]), rows["return"].to_numpy()
+    days, returns = epoch_days(rows["date"]), rows["return"].to_numpy()
     own = _next_days(holding.forecasts)
-    origins = _days(own["origin"])
+    origins = epoch_days(own["origin"])
     variance, mean = np.full(len(days), np.nan), np.zeros(len(days))
     for table in (own,) if fitted is None else (fitted, own):
-        at = np.concatenate([[-1], as_of(_days(table["origin"]), days[:-1])])[: len(days)]
+        at = np.concatenate([[-1], as_of(epoch_days(table["origin"]), days[:-1])])[: len(days)]
         variance[at >= 0] = table["forecast"].to_numpy()[at[at >= 0]]
         if "expected_return" in table.columns:
             mean[at >= 0] = table["expected_return"].fill_null(0).to_numpy()[at[at >= 0]]
@@ -149,12 +150,8 @@ def as_of(origins: Ints, days: Ints) -> Ints:
     return np.where(days - np.append(origins, -(2**40))[at] <= CARRIED_DAYS, at, -1)
 
 
-def _days(dates: pl.Series) -> Ints:
-    return dates.to_physical().to_numpy().astype(np.int64)
-
-
 def _ahead(forecasts: pl.DataFrame, origins: Ints, horizons: list[int]) -> Floats:
-    known = np.isin(days := _days(forecasts["origin"]), origins)
+    known = np.isin(days := epoch_days(forecasts["origin"]), origins)
     cell = origins.searchsorted(days[known]), np.searchsorted(horizons, forecasts["horizon"])[known]
     own, total = np.full((2, len(origins), len(horizons)), np.nan)
     own[cell], total[cell] = (forecasts[c].to_numpy()[known] for c in ("forecast", "cumulative"))

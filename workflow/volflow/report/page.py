@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from volflow import storage
+from volflow import receipts, storage
 from volflow.report import charts
 from volflow.report.blocks import Block, Caution, Chart, Fold, Heading, Plot, Section, Table, Text
 from volflow.report.chart_figure import as_plot
@@ -38,8 +38,9 @@ def write_page(
 
     `about` stands under the title. `place` is what the whole page is of, so titles need not say.
     """
-    for name in ("figures", "tables"):
-        (path.parent / name).mkdir(parents=True, exist_ok=True)
+    folders = [path.parent / name for name in ("figures", "tables")]
+    for folder in folders:
+        folder.mkdir(parents=True, exist_ok=True)
     figures = list(_figures([block for section in sections for block in section.blocks]))
     plots = [as_plot(each) if isinstance(each, Chart) else each for each in figures]
     with closing(drawn(plots)) as images:
@@ -57,6 +58,7 @@ def write_page(
         downloads=[name for name in files if name not in _INTERMEDIATE],
         charted=any(isinstance(each, Chart) for each in figures),
     )
+    receipts.wrote(*(file for folder in folders for file in folder.glob("[!.]*")))
 
 
 def _figures(blocks: Sequence[Block]) -> Iterator[Plot | Chart]:

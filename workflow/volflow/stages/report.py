@@ -59,6 +59,3 @@ def run(
         lead.about(stored, universes),
         lead.place(stored, universes),
     )
-    receipts.wrote(
-        *(path for name in ("figures", "tables") for path in (folder / name).glob("[!.]*"))
-    )

@@ -13,9 +13,10 @@ from volflow.commands.forecast.outlook import Outlook, begin
 from volflow.commands.forecast.rival import Start
 from volflow.commands.given import Given
 from volflow.commands.instruments import instruments
-from volflow.commands.terminal import console_on, counted
+from volflow.commands.terminal import console_on
 from volflow.errors import VolflowError, printable
 from volflow.measures.members import Made
+from volflow.report.words import counted
 from volflow.stages.facts import LONG_WEEKEND
 
 _AHEAD = 64  # instruments that may wait for GARCH, with their tables in memory

@@ -11,9 +11,11 @@ from rich.text import Text
 
 from volflow.commands.forecast.outlook import FEWEST_SCORED, INTERVAL, Outlook, Period
 from volflow.commands.forecast.rival import FIRST_ROWS
-from volflow.commands.terminal import among, counted, say, say_some
+from volflow.commands.terminal import among, say, say_some
 from volflow.errors import printable
 from volflow.models.har.pooled.weights import SHIPPED, read_weights
+from volflow.report.inputs import in_words
+from volflow.report.words import counted
 from volflow.stages.facts import LONG_WEEKEND
 
 _SIGNIFICANT = 0.05
@@ -176,7 +178,7 @@ def _verdict(outlook: Outlook) -> str:
         for word, won in (("beat", True), ("lost to", False))
     }
     claims = [
-        f"{word} GARCH(1,1) for the {_joined(names)}" for word, names in clear.items() if names
+        f"{word} GARCH(1,1) for the {in_words(names)}" for word, names in clear.items() if names
     ]
     lead = f"Over {scored[0].scored:,} past forecasts, {outlook.choice.model.kind}"
     if not claims:
@@ -185,10 +187,6 @@ def _verdict(outlook: Outlook) -> str:
         return f"{lead} {how} GARCH(1,1), but by no more than luck could give."
     rest = " The rest could be luck." * (not all(map(_is_clear, scored)))
     return f"{lead} {', and '.join(claims)} (*).{rest}"
-
-
-def _joined(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _tally(outlooks: Sequence[Outlook]) -> str:
@@ -201,7 +199,9 @@ def _tally(outlooks: Sequence[Outlook]) -> str:
         f"{sum(each < 1 for each in own):,} of {len(own):,} for the {name}"
         for name, own in ratios.items()
     ]
-    return f"Past errors (QLIKE) were lower than GARCH(1,1)'s on {_joined(wins)}. * is beyond luck."
+    return (
+        f"Past errors (QLIKE) were lower than GARCH(1,1)'s on {in_words(wins)}. * is beyond luck."
+    )
 
 
 def _caveat(outlooks: Sequence[Outlook]) -> list[str]:

@@ -19,13 +19,14 @@ from snakemake.cli import args_to_api, parse_args, parse_cores
 from volflow.commands.run import events, summary
 from volflow.commands.run.display import showing
 from volflow.commands.run.progress import Progress, duration
-from volflow.commands.terminal import console_on, counted, say, say_path
+from volflow.commands.terminal import console_on, say, say_path
 from volflow.config.document import read_document
 from volflow.config.load import DEFAULT_CONFIG, check_for_snakemake
 from volflow.errors import VolflowError
 from volflow.pipeline import checks
 from volflow.pipeline.job import RESULTS
 from volflow.project import snakefile
+from volflow.report.words import counted
 
 _MOST_LINES = 30
 

@@ -10,10 +10,11 @@ from typing import Any
 from rich.console import Console
 
 from volflow.commands.run.events import Heard
-from volflow.commands.terminal import among, counted, say, say_path, say_some
+from volflow.commands.terminal import among, say, say_path, say_some
 from volflow.config.root import Config
 from volflow.layout import Layout
 from volflow.pipeline import ending
+from volflow.report.words import counted
 
 _MOST_REASONS = 3
 _MOST_LINES = 10  # of one reason

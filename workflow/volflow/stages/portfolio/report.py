@@ -1,6 +1,5 @@
 """Write a portfolio's page, figures and tables."""
 
-from volflow import receipts
 from volflow.layout import Layout
 from volflow.report.page import write_page
 from volflow.report.portfolio import correlations, members, risk, winner
@@ -17,6 +16,3 @@ def run(results: Layout, name: str, title: str) -> None:
         members.build(stored),
     ]
     write_page(title, sections, page, last_day=stored.last_day, about=stored.about)
-    receipts.wrote(
-        *(p for each in ("figures", "tables") for p in page.parent.glob(f"{each}/[!.]*"))
-    )
